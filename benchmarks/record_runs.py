@@ -1,0 +1,77 @@
+"""Record full-length solver runs of randomly varied structures: record_runs.py OUT --seed N --count N."""
+
+import argparse
+import json
+import shutil
+import subprocess
+import time
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.cases import run_job
+from benchmarks.cases.records import TOLERANCE, Record
+
+# A pair is a range to draw from; a list holds choices.
+VARIATIONS = {
+    ("openems", "twin_cavities"): {"a": (34, 46), "b": (26, 35), "slot": (4, 10), "tand": (6e-4, 2e-3)},
+    ("meep", "etalon"): {"thickness": (4, 14), "n": (2.5, 4.5)},
+    ("openems", "power_plane"): {"a": (70, 140), "b": (50, 90), "eps": (3, 4.8), "tand": (4e-3, 1e-2)},
+    ("meep", "ring"): {"n": (2.9, 3.4), "w": (0.8, 1.0), "r": (0.8, 1.05), "until": [30000]},
+    ("openems", "stub_line"): {"length": (120, 320), "stub": (25, 80), "eps": (2, 4)},
+    ("openems", "cavity"): {"a": (0.5, 0.8), "b": (0.4, 0.6), "tand": (1.5e-3, 4e-3), "steps": [200000]},
+    ("meep", "bragg"): {"pairs": [4, 5, 6]},
+    ("openems", "combline"): {"n": [2, 3, 5], "pitch": (9, 13), "post": (18, 24), "tap": (4, 9), "steps": [400000]},
+    ("openems", "dipole"): {"length": (90, 190)},
+    ("meep", "rod_defect"): {"radius": (0.17, 0.23), "eps": (8, 12), "until": [8000]},
+    ("openems", "iris_filter"): {"iris": [[11, 7, 11], [9, 9], [12, 8, 8, 12]], "length": (14, 19), "steps": [60000]},
+    ("openems", "patch"): {"w": (30, 48), "l": (24, 40), "eps": (2.2, 4.4), "feed": (3, 10), "steps": [40000]},
+    ("meep", "holey_cavity"): {"holes": [2, 3], "gap": (1.25, 1.55), "until": [10000]},
+    ("openems", "gap_resonator"): {"length": (20, 40), "gap": (0.5, 1.0), "steps": [100000]},
+    ("openems", "late_echo"): {"length": (300, 1000), "width": (1.5, 7)},
+    ("meep", "twin_disks"): {"r": (0.85, 1.1), "gap": (0.5, 1.4), "n": (2.2, 2.7), "until": [6000]},
+    ("openems", "enclosure"): {"a": (180, 300), "b": (140, 220), "c": (70, 130), "tand": (3e-3, 6e-3), "steps": [80000]},
+    ("openems", "lowpass"): {"stub": (13, 26), "steps": [15000]},
+    ("openems", "dielectric_resonator"): {"a": (14, 22), "eps": (8, 20), "probe": (4, 7), "steps": [30000]},
+    ("meep", "ring_filter"): {"r": (1.5, 2.3), "gap": (0.12, 0.25), "until": [4000]},
+    ("openems", "stacked_patch"): {"l1": (9, 12), "l2": (8.5, 11), "eps": (4, 7), "steps": [35000]},
+}
+
+
+def draw(rng, choices):
+    if isinstance(choices, list):
+        return choices[rng.integers(len(choices))]
+    return float(f"{rng.uniform(*choices):.3g}")
+
+
+def record(solver, name, options, folder):
+    """Keep the run only if it is long enough to be a reference."""
+    subprocess.run(run_job(solver, name, folder, **options), check=True, capture_output=True)
+    run = Record(folder)
+    doubt = run.reference_error()
+    if not doubt <= TOLERANCE / 4:
+        shutil.rmtree(folder)
+        return f"dropped: its spectrum still moves by {doubt:.1e}"
+    meta = run.meta | {"options": options, "plain_stop": run.plain_stop(), "reference_error": doubt}
+    (folder / "case.json").write_text(json.dumps(meta, indent=1))
+    return "kept"
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("out", type=Path)
+    parser.add_argument("--seed", type=int, required=True)
+    parser.add_argument("--count", type=int, default=2 * len(VARIATIONS))
+    args = parser.parse_args()
+    args.out.mkdir(parents=True, exist_ok=True)
+    for index in range(args.count):
+        (solver, name), ranges = list(VARIATIONS.items())[index % len(VARIATIONS)]
+        rng = np.random.default_rng([args.seed, index])
+        options = {key: draw(rng, choices) for key, choices in ranges.items()}
+        started = time.monotonic()
+        outcome = record(solver, name, options, args.out / f"{name}_{index}")
+        print(f"{name} {options} {time.monotonic() - started:.0f} s: {outcome}", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,114 @@
+"""One sub-band's record, completed by a fit of one window of it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from pmsi_server.arrays import Complex, Real, Samples
+from pmsi_server.estimation.filterbank import SubBand
+from pmsi_server.estimation.fourier import dft
+from pmsi_server.estimation.hankel import compress, hankel_rows
+from pmsi_server.estimation.modes import Modes
+from pmsi_server.estimation.order import above_noise
+from pmsi_server.estimation.pencil import pencil_poles, row_space
+from pmsi_server.estimation.residues import WindowFit, fit_amplitudes
+from pmsi_server.estimation.uncertainty import Uncertainty
+
+FEWEST_FRAMES = 12
+# A mode that ends the window below this many times the residual is not told from noise.
+SIGNIFICANT = 3.0
+
+
+@dataclass(frozen=True)
+class BandFit:
+    """`frames` are weighted by `weights`, and `tail` starts at the frame after their last."""
+
+    band: SubBand
+    frames: Samples
+    weights: Real
+    window: WindowFit
+    tail: Modes
+
+    @cached_property
+    def uncertainty(self) -> Uncertainty:
+        return Uncertainty(self.window)
+
+    @cached_property
+    def frequencies(self) -> Real:
+        """Of the poles, in cycles per sample."""
+        return self.band.unfold(self.tail.poles).imag / (2 * np.pi)
+
+    @property
+    def static(self) -> Modes:
+        """The constant that the signal settles on, if this sub-band can see it."""
+        return self.tail.select(self.tail.poles == 0)
+
+    def regularized(self) -> "BandFit":
+        """No mode rings for longer than the fit can vouch for."""
+        if len(self.tail) == 0:
+            return self
+        poles, resolution = self.tail.poles, 1 / len(self.window.residual)
+        floor = np.where(poles == 0, 0, np.minimum(self.uncertainty.of_poles(), resolution))
+        fit = replace(self, tail=Modes(np.minimum(poles.real, -floor) + 1j * poles.imag, self.tail.amplitudes))
+        fit.__dict__["uncertainty"] = self.uncertainty
+        return fit
+
+    def spectrum(self, frequencies: Real) -> Complex:
+        """The whole run's sum_k x[k] e^(-j 2 pi f k), for f in cycles per sample."""
+        recorded = dft(self.frames, frequencies * self.band.hop)
+        return self.unfiltered(recorded, frequencies) + self.tail_spectrum(self.tail, frequencies)
+
+    def tail_spectrum(self, modes: Modes, frequencies: Real) -> Complex:
+        per_frame = frequencies * self.band.hop
+        delay = np.exp(-2j * np.pi * per_frame * len(self.frames))[:, None]
+        return self.unfiltered(delay * modes.spectrum(per_frame), frequencies)
+
+    def unfiltered(self, sums: Complex | Real, frequencies: Real) -> Complex:
+        """From sums over weighted frames to sums over the solver's samples."""
+        return np.outer(self.band.hop / self.band.gain(2j * np.pi * frequencies), self._unweights) * sums
+
+    def modes_from(self, sample: int) -> Modes:
+        """The tail in the solver's samples, with k = 0 at `sample`, which is at most a frame before its start."""
+        poles = self.band.unfold(self.tail.poles)
+        amplitudes = self.tail.amplitudes * self._unweights / self.band.gain(poles)[:, None]
+        return Modes(poles, amplitudes).advanced(sample - len(self.frames) * self.band.hop)
+
+    @property
+    def _unweights(self) -> Real:
+        unweights: Real = np.divide(1, self.weights, out=np.zeros_like(self.weights), where=self.weights > 0)
+        return unweights
+
+
+def fit_band(band: SubBand, frames: Samples, weights: Real, start: int, *, lag_share: float = 0.6) -> BandFit:
+    """Fit frames[start:] with one pencil for all channels. Too short a window gets no tail."""
+    window = frames[start:]
+    poles = np.zeros(0, complex)
+    if len(window) >= FEWEST_FRAMES and window.any():
+        hankel = hankel_rows(_independent(window), int(lag_share * len(window)), without=0 if band.sees_zero else None)
+        values, vectors = row_space(compress(hankel))
+        poles = pencil_poles(vectors[:, : above_noise(values)])
+    if band.sees_zero and len(window):
+        poles = np.append(poles[poles != 0], 0)
+    fit = fit_amplitudes(window, poles)
+    return BandFit(band, frames, weights, fit, _damped_tail(fit))
+
+
+def _independent(window: Samples) -> Samples:
+    """As few combinations of the channels as hold the same signal."""
+    if window.shape[1] == 1:
+        return window
+    combinations, sizes, _ = np.linalg.svd(window, full_matrices=False)
+    independent: Samples = (combinations * sizes)[:, sizes > 1e-9 * sizes[0]]
+    return independent
+
+
+def _damped_tail(fit: WindowFit) -> Modes:
+    """Growing modes decay instead, and noise may not ring for longer than it was watched."""
+    if len(fit.poles) == 0:
+        return Modes(fit.poles, fit.coefficients)
+    tail, length = fit.continuation, len(fit.residual)
+    noise = np.linalg.norm(fit.residual) / np.sqrt(length)
+    is_noise = (np.linalg.norm(tail.amplitudes, axis=1) < SIGNIFICANT * noise) & (tail.poles != 0)
+    decay = np.maximum(np.abs(tail.poles.real), np.where(is_noise, 1 / length, 0))
+    return Modes(-decay + 1j * tail.poles.imag, tail.amplitudes)

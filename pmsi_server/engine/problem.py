@@ -1,0 +1,51 @@
+"""What is known about one excitation before its first sample."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pmsi_server.arrays import Complex, Real
+from pmsi_server.network.ports import Port
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Times and frequencies are in the solver's units. Sample k of channel c is at starts[c] + k * interval."""
+
+    channels: tuple[str, ...]
+    starts: Real
+    interval: float
+    fmin: float
+    fmax: float
+    source_end: float | None = None
+    """None if unknown, infinite if the source never ends."""
+    round_trip: float | None = None
+    ports: tuple[Port, ...] = ()
+    is_complex: bool = False
+    solver_step: float | None = None
+    step_limit: int | None = None
+
+    @property
+    def band(self) -> tuple[float, float]:
+        """In cycles per sample."""
+        return self.fmin * self.interval, self.fmax * self.interval
+
+    @property
+    def steps_per_sample(self) -> float:
+        return self.interval / (self.solver_step or self.interval)
+
+    @property
+    def endless_source(self) -> bool:
+        return self.source_end == math.inf
+
+    def time_of(self, sample: float) -> float:
+        return float(self.starts[0] + sample * self.interval)
+
+    def steps_for(self, samples: float) -> int:
+        """The solver steps that make this many samples."""
+        return round(max(samples - 1, 0) * self.steps_per_sample)
+
+    def in_units(self, sums: Complex, frequencies: Real) -> Complex:
+        """From sum_k x[k] e^(-j 2 pi f k) to the spectrum on each channel's own times; f per sample."""
+        return sums * self.interval * np.exp(-2j * np.pi * np.outer(frequencies, self.starts / self.interval))

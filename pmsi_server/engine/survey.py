@@ -1,0 +1,78 @@
+"""What the record shows without any fit: its live channels, its driven port and when it rings freely."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pmsi_server.arrays import Mask, Real, Samples
+from pmsi_server.engine.problem import Problem
+
+# Long enough to show a pulse and its first echoes, short enough to be read at every check.
+_OPENING_SAMPLES = 16384
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Times are in samples."""
+
+    peaks: Real
+    live: Mask
+    source_end: int
+    round_trip: int
+    incident_shares: Real
+    """Each port's share of the incident energy."""
+
+    @property
+    def driven(self) -> int:
+        return int(self.incident_shares.argmax())
+
+    @property
+    def settled(self) -> int:
+        """By this sample, every wave that the source sent has come back once."""
+        return self.source_end + self.round_trip
+
+
+def survey(problem: Problem, samples: Samples, peaks: Real) -> Survey:
+    live = np.array([_is_live(channel, peak, peaks.max()) for channel, peak in zip(samples.T, peaks, strict=True)])
+    source_end = _source_end(problem, samples, peaks, live)
+    incident, reflected = _port_energies(problem, samples[: source_end + _OPENING_SAMPLES], source_end)
+    if problem.round_trip is not None:
+        round_trip = math.ceil(problem.round_trip / problem.interval - 1e-6)
+    else:
+        # Energy that has not come back to a port may still be on its way.
+        missing = float(np.clip(1 - reflected.sum() / incident.sum(), 0, 1)) if incident.any() else 0.5
+        shortest_pulse = 2.5 / (problem.band[1] - min(problem.band[0], problem.band[1] / 2))
+        round_trip = math.ceil(max(source_end, shortest_pulse) * 4 * (2 + round(6 * missing)))
+    return Survey(peaks, live, source_end, round_trip, incident / (incident.sum() or 1))
+
+
+def _is_live(channel: Samples, peak: float, loudest: float) -> bool:
+    """A dead probe is constant, or holds nothing but steady broadband noise far below another probe."""
+    if peak == 0 or (channel[0] == channel[-1] and np.all(channel == channel[0])):
+        return False
+    recent = channel[-_OPENING_SAMPLES:]
+    if peak > 1e-3 * loudest or np.abs(recent[-(len(recent) // 4) :]).max() < 0.1 * peak:
+        return True
+    spectrum = np.abs(np.fft.fft((recent - recent.mean()) * np.hanning(len(recent))))
+    return bool(spectrum.max() > 10 * np.median(spectrum))
+
+
+def _source_end(problem: Problem, samples: Samples, peaks: Real, live: Mask) -> int:
+    if problem.endless_source:
+        return len(samples)
+    if problem.source_end is not None:
+        return max(0, math.ceil((problem.source_end - problem.starts.min()) / problem.interval - 1e-6))
+    if not live.any():
+        return 0
+    # A Gaussian pulse, cut where solvers cut it, first reaches half its peak at about 0.37 of its length.
+    first_rise = min(int(np.argmax(np.abs(samples[:, c]) >= peaks[c] / 2)) for c in np.flatnonzero(live))
+    return math.ceil(2.7 * first_rise)
+
+
+def _port_energies(problem: Problem, samples: Samples, source_end: int) -> tuple[Real, Real]:
+    """The energy that goes into each port while the source is on, and all that comes out of it."""
+    centre = np.full(len(samples), (problem.fmin + problem.fmax) / 2)
+    waves = [port.waves(samples, centre) for port in problem.ports]
+    incident = [np.sum(np.abs(wave[: source_end + 1 if source_end else None]) ** 2) for wave, _ in waves]
+    return np.array(incident), np.array([np.sum(np.abs(wave - np.median(wave.real)) ** 2) for _, wave in waves])

@@ -1,0 +1,39 @@
+"""Finding the same pole in several fits."""
+
+import numpy as np
+
+from pmsi_server.arrays import Complex, Real
+
+
+def nearest(poles: Complex, others: Complex) -> Complex:
+    """For each pole, the step to the closest of `others`; infinite if there are none."""
+    if len(others) == 0 or len(poles) == 0:
+        return np.full(len(poles), np.inf + 0j)
+    steps = others[None, :] - poles[:, None]
+    steps = steps.real + 1j * ((steps.imag + np.pi) % (2 * np.pi) - np.pi)
+    closest: Complex = steps[np.arange(len(poles)), np.abs(steps).argmin(axis=1)]
+    return closest
+
+
+def spread(poles: Complex, other_fits: list[Complex]) -> Real:
+    """How far each pole moves, at most, in the other fits."""
+    moves: Real = np.max([np.zeros(len(poles))] + [np.abs(nearest(poles, fit)) for fit in other_fits], axis=0)
+    return moves
+
+
+def average_clusters(fits: list[Complex], tolerance: float) -> Complex:
+    """Merge the fits' poles: those within `tolerance` are averaged, at most one from each fit."""
+    centres, members = np.zeros(0, complex), np.zeros(0)
+    for poles in fits:
+        free = np.ones(len(centres), bool)
+        for pole in poles:
+            distance = np.where(free, np.abs(centres - pole), np.inf)
+            if distance.size and distance.min() <= tolerance:
+                match = distance.argmin()
+                members[match] += 1
+                centres[match] += (pole - centres[match]) / members[match]
+                free[match] = False
+            else:
+                centres, members, free = np.append(centres, pole), np.append(members, 1), np.append(free, False)
+    ranked: Complex = centres[np.argsort(-members, kind="stable")]
+    return ranked

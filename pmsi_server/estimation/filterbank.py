@@ -1,0 +1,117 @@
+"""Splitting a growing record into narrow, decimated sub-bands.
+
+An FIR filter keeps a sum of exponentials exactly that, with the same poles. So each sub-band is a
+short record with few modes, and the cost of a fit follows neither the length nor the total order.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.fft
+import scipy.signal
+from numpy.lib.stride_tricks import sliding_window_view
+
+from pmsi_server.arrays import Complex, Mask, Real, Samples
+
+# A Dolph-Chebyshev filter of this many frames puts all that folds onto a sub-band 178 dB down.
+_FILTER_FRAMES = 9
+# In cycles per frame from a sub-band's centre: it owns up to 1/4, so folding starts at 3/4.
+_STOP_EDGE = 0.75
+_NUMBERS_AT_ONCE = 2**20
+
+
+@dataclass(frozen=True)
+class SubBand:
+    """The frequencies from `low` to `high` (cycles per sample), seen in one frame every `hop` samples."""
+
+    low: float
+    high: float
+    centre: float
+    hop: int
+
+    @property
+    def memory(self) -> int:
+        """How many earlier frames' samples reach into one frame."""
+        return _FILTER_FRAMES if self.hop > 1 else 0
+
+    @property
+    def sees_zero(self) -> bool:
+        return abs(self.centre) * self.hop < _STOP_EDGE
+
+    def holds(self, frequencies: Real) -> Mask:
+        return (frequencies >= self.low) & (frequencies <= self.high)
+
+    def unfold(self, poles: Complex) -> Complex:
+        """Poles per frame as poles per sample, each on the branch nearest to the centre."""
+        centre = 2 * np.pi * self.centre * self.hop
+        angle = centre + (poles.imag - centre + np.pi) % (2 * np.pi) - np.pi
+        return (poles.real + 1j * angle) / self.hop
+
+    def gain(self, poles: Complex) -> Complex:
+        """What the filter multiplies e^(sk) by, for poles per sample."""
+        if self.hop == 1:
+            return np.ones(len(poles), complex)
+        order, offset = _FILTER_FRAMES * self.hop, poles - 2j * np.pi * self.centre
+        shape = np.cosh(order * np.arccosh(np.cosh(offset / 2) / math.cos(np.pi * _STOP_EDGE / self.hop)))
+        gain: Complex = shape * np.exp(-offset * order / 2) / _attenuation(self.hop)
+        return gain
+
+
+def _attenuation(hop: int) -> float:
+    return math.cosh(_FILTER_FRAMES * hop * math.acosh(1 / math.cos(np.pi * _STOP_EDGE / hop)))
+
+
+class FilterBank:
+    """The sub-bands that cover a band. Frame m is made from the samples up to m * hop, once."""
+
+    def __init__(self, low: float, high: float, hop: int) -> None:
+        self.hop = hop
+        self._chunks: list[Samples] = []
+        self._frames = 0
+        if hop == 1:
+            self.bands = [SubBand(low, high, (low + high) / 2, 1)]
+            return
+        width = 0.5 / hop
+        count = max(1, math.ceil((high - low) / width - 1e-9))
+        edges = (low + high) / 2 + width * (np.arange(count + 1) - count / 2)
+        owned = np.r_[low, edges[1:-1], high]
+        self.bands = [SubBand(owned[k], owned[k + 1], edges[k] + width / 2, hop) for k in range(count)]
+        taps = scipy.signal.windows.chebwin(_FILTER_FRAMES * hop + 1, 20 * math.log10(_attenuation(hop)))
+        self._taps = taps / taps.sum() * np.exp(2j * np.pi * self.bands[0].centre * np.arange(len(taps)))
+
+    def extend(self, samples: Samples) -> None:
+        """Take in the part of the whole record `samples` that is new."""
+        total = (len(samples) - 1) // self.hop + 1
+        at_once = max(1, _NUMBERS_AT_ONCE // (_FILTER_FRAMES * self.hop * samples.shape[1]))
+        for first in range(self._frames, total, at_once):
+            stop = min(first + at_once, total)
+            self._chunks.append(samples[None, first:stop] if self.hop == 1 else self._filter(samples, first, stop))
+        self._frames = max(self._frames, total)
+
+    def frames(self, index: int) -> Samples:
+        """All frames of one sub-band (frames x channels)."""
+        return np.concatenate([chunk[index] for chunk in self._chunks])
+
+    def loudness(self, frames: int) -> Real:
+        """The power in the newest chunks that hold at least `frames` frames (sub-bands x channels)."""
+        power = np.zeros((len(self.bands), self._chunks[0].shape[2]))
+        for chunk in reversed(self._chunks):
+            power += np.sum(np.abs(chunk[:, -frames:]) ** 2, axis=1)
+            frames -= chunk.shape[1]
+            if frames <= 0:
+                break
+        return power
+
+    def _filter(self, samples: Samples, first: int, stop: int) -> Complex:
+        """The centres are 1 / (2 hop) apart, so one folded FFT filters for all of them."""
+        length, period = len(self._taps), 2 * self.hop
+        start = first * self.hop - length + 1
+        span = np.pad(samples[max(start, 0) : (stop - 1) * self.hop + 1], ((max(-start, 0), 0), (0, 0)))
+        recent = sliding_window_view(span, length, axis=0)[:: self.hop, :, ::-1]
+        folded = np.zeros((*recent.shape[:2], period), complex)
+        for at in range(0, length, period):
+            taps = self._taps[at : at + period]
+            folded[:, :, : len(taps)] += recent[:, :, at : at + period] * taps
+        bins = scipy.fft.ifft(folded, norm="forward", overwrite_x=True)[:, :, : len(self.bands)]
+        return np.ascontiguousarray(bins.transpose(2, 0, 1))

@@ -1,0 +1,43 @@
+"""The plain transform sum_k x[k] e^(-j 2 pi f k), at frequencies of the caller's choice."""
+
+import math
+
+import numpy as np
+import scipy.signal
+
+from pmsi_server.arrays import Complex, Real, Samples
+
+
+def dft(samples: Samples, frequencies: Real) -> Complex:
+    """(frequencies x channels), for f in cycles per sample."""
+    if len(frequencies) > 1000 and len(samples) > 1000 and _is_even(frequencies):
+        return _chirp_z(samples, frequencies)
+    # In blocks, each with its own phase, the sum needs far fewer exponentials.
+    block = max(1, min(len(samples), 4 * math.isqrt(len(samples))))
+    turn = -2j * np.pi * frequencies[:, None]
+    kernel = np.exp(turn * np.arange(block))
+    total = np.zeros((len(frequencies), samples.shape[1]), complex)
+    for start in range(0, len(samples), block):
+        part = samples[start : start + block]
+        total += np.exp(turn * start) * (kernel[:, : len(part)] @ part)
+    return total
+
+
+def faded(samples: Samples, share: float) -> Samples:
+    """The samples with their last `share` faded out, so that what still rings leaks only close by."""
+    count = int(share * len(samples))
+    window = np.r_[np.ones(len(samples) - count), np.cos(np.linspace(0, np.pi / 2, count)) ** 2]
+    result: Samples = samples * window[:, None]
+    return result
+
+
+def _is_even(frequencies: Real) -> bool:
+    even = np.linspace(frequencies[0], frequencies[-1], len(frequencies))
+    return bool(np.abs(frequencies - even).max() < 1e-14)
+
+
+def _chirp_z(samples: Samples, frequencies: Real) -> Complex:
+    transform = scipy.signal.ZoomFFT(
+        len(samples), [frequencies[0], frequencies[-1]], len(frequencies), fs=1, endpoint=True
+    )
+    return np.column_stack([transform(channel) for channel in samples.T])

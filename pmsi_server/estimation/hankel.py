@@ -1,0 +1,44 @@
+"""Block Hankel matrices, kept as their triangular factor."""
+
+import numpy as np
+import scipy.linalg
+from numpy.lib.stride_tricks import sliding_window_view
+
+from pmsi_server.arrays import Samples
+
+
+def hankel_rows(samples: Samples, lags: int, *, without: complex | None = None) -> Samples:
+    """Every run of `lags` samples of every channel, one run a row.
+
+    `without` is a known pole s. Projecting e^(sk) out of the columns removes that mode and
+    leaves the rows of all other modes shift-invariant.
+    """
+    rows: Samples = sliding_window_view(samples, lags, axis=0)
+    if without is not None:
+        mode = np.exp(without * np.arange(len(rows)))
+        rows = rows - mode[:, None, None] * np.tensordot(mode.conj(), rows, 1) / np.vdot(mode, mode)
+    return rows.reshape(-1, lags)
+
+
+def compress(rows: Samples) -> Samples:
+    """A matrix with the same singular values and row space, and no more rows than columns."""
+    if len(rows) <= rows.shape[1]:
+        return rows
+    factor: Samples = scipy.linalg.qr(rows, mode="r", check_finite=False)[0]
+    return factor[: rows.shape[1]]
+
+
+class GrowingHankel:
+    """The factor R of H = QR for a record that grows. Each row of H is visited once."""
+
+    def __init__(self, lags: int) -> None:
+        self.lags = lags
+        self.factor: Samples = np.zeros((0, lags))
+        self._starts = 0
+
+    def extend(self, samples: Samples) -> None:
+        """Take in the part of the whole record `samples` that is new."""
+        fresh = samples[self._starts :]
+        if len(fresh) >= self.lags:
+            self.factor = compress(np.vstack([self.factor, hankel_rows(fresh, self.lags)]))
+            self._starts += len(fresh) - self.lags + 1

@@ -1,0 +1,42 @@
+"""A sum of damped exponentials, and its spectrum in closed form."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pmsi_server.arrays import Complex, Mask, Real
+
+
+@dataclass(frozen=True)
+class Modes:
+    """x[k] = sum_i amplitudes[i] e^(poles[i] k), with shapes (P,) and (P, channels)."""
+
+    poles: Complex
+    amplitudes: Complex
+
+    def __call__(self, steps: Real) -> Complex:
+        return np.exp(np.outer(steps, self.poles)) @ self.amplitudes
+
+    def __len__(self) -> int:
+        return len(self.poles)
+
+    def select(self, keep: Mask) -> "Modes":
+        return Modes(self.poles[keep], self.amplitudes[keep])
+
+    def advanced(self, steps: float) -> "Modes":
+        """The same signal, with k = 0 moved `steps` later."""
+        return Modes(self.poles, self.amplitudes * np.exp(self.poles * steps)[:, None])
+
+    def spectrum(self, frequencies: Real) -> Complex:
+        """sum_{k >= 0} x[k] e^(-j 2 pi f k), for f in cycles per sample."""
+        return geometric_series(self.poles, frequencies) @ self.amplitudes
+
+
+def geometric_series(poles: Complex, frequencies: Real) -> Complex:
+    """1 / (1 - e^(s - j 2 pi f)), one row a frequency.
+
+    An undamped mode has no finite value at its own frequency, and contributes nothing there.
+    """
+    gap = 1 - np.outer(np.exp(-2j * np.pi * frequencies), np.exp(poles))
+    series: Complex = np.divide(1, gap, out=np.zeros_like(gap), where=np.abs(gap) > 1e-14)
+    return series

@@ -1,0 +1,118 @@
+"""What a fit's residual cannot rule out about the spectrum of its continuation.
+
+All three bounds linearize the fit. A change to the signal is hidden as far as new amplitudes and
+pole positions can imitate it inside the window; what is left must stand above the residual.
+"""
+
+import numpy as np
+import scipy.linalg
+
+from pmsi_server.arrays import Complex, Real
+from pmsi_server.estimation.modes import geometric_series
+from pmsi_server.estimation.residues import WindowFit
+
+
+# Bounds lie this many standard deviations beyond what the residual shows.
+CONFIDENCE = 2.0
+
+
+class Uncertainty:
+    def __init__(self, fit: WindowFit) -> None:
+        self._fit = fit
+        length, order = fit.basis.shape
+        self.noise = max(
+            float(np.linalg.norm(fit.residual, 2)) / np.sqrt(max(length - 2 * order, length / 8)),
+            1e-15 * float(np.abs(fit.basis @ fit.coefficients).max(initial=0)),
+            1e-150,
+        )
+        # No pole is taken to be further off than its own linewidth or the window's resolution.
+        self._reach = np.maximum(np.abs(fit.poles.real), 2 * np.pi / length)
+
+        scale = float(np.abs(fit.coefficients).max(initial=0)) + self.noise
+        ridge = np.eye(order) * max(self.noise / scale, 1e-14)
+        basis, self._basis_factor = _qr(np.vstack([fit.basis, ridge]))
+        self._basis = basis[:length]
+        self._steps = np.arange(-length, 0.0)[:, None]
+
+        # The channels' amplitudes, in as few independent combinations as they need.
+        _, weights, directions = np.linalg.svd(fit.coefficients, full_matrices=False)
+        self._directions = directions[weights >= min(self.noise, weights.max(initial=0))].conj().T
+        self._patterns = fit.coefficients @ self._directions
+        self._residual = (fit.residual @ self._directions).T.ravel()
+
+        self._slope_fit, slopes = self._beside_amplitudes(fit.basis * self._steps)
+        prior = np.diag(self.noise / self._reach)
+        self._slopes, self._slope_factor = _qr(np.vstack([self._stack(slopes, self._patterns), prior]))
+
+    def of_poles(self) -> Real:
+        """The standard deviation of each pole: the Cramer-Rao bound for white noise."""
+        inverse = _solve(self._slope_factor, np.eye(len(self._reach)))
+        deviation: Real = self.noise * np.linalg.norm(inverse, axis=1)
+        return deviation
+
+    def of_spectrum(self, tail_poles: Complex, frequencies: Real) -> tuple[Real, Real]:
+        """The errors from noise and from close pairs, each (frequencies x channels).
+
+        Two lines that look like one differ from it first by m k^2/2 times that mode, where m is the
+        second moment of their poles. The largest m that the residual allows gives the second error.
+        """
+        fit = self._fit
+        series = geometric_series(tail_poles, frequencies)
+        level = series * (fit.basis[-1] * np.exp(fit.poles))
+        slope = level * (series - 1)
+        curve = slope * (series - 0.5)
+
+        curve_fit, curves = self._beside_amplitudes(fit.basis * self._steps**2 / 2)
+        imitation, moments = self._beside_poles(self._stack(curves, self._patterns))
+        moments = np.minimum(moments, self._reach**2)
+        slope, curve = slope - level @ self._slope_fit, curve - level @ curve_fit
+
+        from_amplitudes = np.linalg.norm(_solve(self._basis_factor, level.T, "T"), axis=0)
+        from_noise, from_pairs = np.empty((2, len(frequencies), fit.coefficients.shape[1]))
+        for channel, amplitudes in enumerate(fit.coefficients.T):
+            moved = slope * amplitudes
+            from_poles = np.linalg.norm(_solve(self._slope_factor, moved.T, "T"), axis=0)
+            from_noise[:, channel] = CONFIDENCE * self.noise * np.hypot(from_amplitudes, from_poles)
+            split = np.abs(curve * amplitudes - moved @ imitation) * moments
+            # Splitting a line can take its own tail away, but little more.
+            from_pairs[:, channel] = np.linalg.norm(np.minimum(split, 3 * np.abs(level * amplitudes)), axis=1)
+        return from_noise, from_pairs
+
+    def hidden_amplitude(self, frequencies: Real) -> Real:
+        """The amplitude that an undamped line could have at each frequency, masked by the fitted modes."""
+        _, lines = self._beside_amplitudes(np.exp(2j * np.pi * self._steps * frequencies))
+        # A line hides best when the channels see it as they see its neighbours.
+        fit = self._fit
+        neighbours = geometric_series(-self._reach + 1j * fit.poles.imag, frequencies) @ self._patterns
+        size = np.linalg.norm(neighbours, axis=1, keepdims=True)
+        patterns = np.divide(neighbours, size, out=np.ones_like(neighbours), where=size > 0)
+        return self._beside_poles(self._stack(lines, patterns))[1]
+
+    def _beside_amplitudes(self, columns: Complex) -> tuple[Complex, Complex]:
+        """The amplitudes that best imitate each column, and the part that they cannot."""
+        inside = self._basis.conj().T @ columns
+        return _solve(self._basis_factor, inside), columns - self._basis @ inside
+
+    def _beside_poles(self, columns: Complex) -> tuple[Complex, Real]:
+        """The pole shifts that best imitate each column, and the most of the column that the residual allows."""
+        inside = self._slopes[: len(columns)].conj().T @ columns
+        outside = self._slopes @ inside
+        outside[: len(columns)] -= columns
+        visible = np.linalg.norm(outside, axis=0) + 1e-150
+        shown = np.abs(self._residual.conj() @ outside[: len(columns)]) / visible
+        return _solve(self._slope_factor, inside), (shown + CONFIDENCE * self.noise) / visible
+
+    @staticmethod
+    def _stack(columns: Complex, patterns: Complex) -> Complex:
+        """Each column as every channel combination sees it, one below the other."""
+        return np.vstack([columns * pattern for pattern in patterns.T])
+
+
+def _qr(matrix: Complex) -> tuple[Complex, Complex]:
+    orthonormal, triangular = scipy.linalg.qr(matrix, mode="economic", check_finite=False)
+    return orthonormal, triangular
+
+
+def _solve(triangular: Complex, right: Complex | Real, transpose: str = "N") -> Complex:
+    solution: Complex = scipy.linalg.solve_triangular(triangular, right, trans=transpose, check_finite=False)
+    return solution

@@ -1,0 +1,154 @@
+"""Stopping a Meep run early: `sim.run(until=Monitor(...))`."""
+
+import math
+import os
+import sys
+import weakref
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from solver_adapters.client import Client
+from solver_adapters.errors import DaemonError, InputError
+from solver_adapters.feed import RowFeed
+from solver_adapters.meep_model import describe
+from solver_adapters.protocol import Job
+from solver_adapters.result import Result
+from solver_adapters.tables import format_table
+
+__all__ = ["Monitor"]
+
+_SECONDS_FOR_ACCEPTANCE = 10.0
+_PATIENCE_IN_ROUND_TRIPS = 100
+_FALLBACK_DECAY = 1e-5
+
+
+class Monitor:
+    """A run condition that is true once the rest of the run can be predicted.
+
+    `probes` maps a name to a field component and a point. The band defaults to the sources'.
+    `max_time` ends the run at that Meep time, converged or not. Further keywords are settings,
+    such as `e_f=1e-6` or `shadow=True`.
+    """
+
+    def __init__(
+        self,
+        probes: Mapping[str, tuple[int, Any]],
+        *,
+        fmin: float | None = None,
+        fmax: float | None = None,
+        out: str | os.PathLike[str] = "pmsi-results",
+        max_time: float | None = None,
+        server: str | None = None,
+        config: str | os.PathLike[str] | None = None,
+        quiet: bool = False,
+        **settings: Any,
+    ) -> None:
+        if not probes or not all(isinstance(probe, tuple | list) and len(probe) == 2 for probe in probes.values()):
+            raise InputError('probes must look like {"ez": (mp.Ez, mp.Vector3(1.1))}')
+        if fmax is not None and not 0 <= (fmin or 0) < fmax:
+            raise InputError(f"the band needs 0 <= fmin < fmax, not fmin = {fmin} and fmax = {fmax}")
+        self._probes, self._band, self._max_time = dict(probes), (fmin, fmax), max_time
+        self._out = Path(out).absolute()
+        self._client = Client(out=out, server=server, config=config, settings=settings, quiet=quiet)
+        weakref.finalize(self, self._client.close)
+        self._feed = RowFeed(self._client)
+        self._job: Job | None = None
+        self._rows: list[list[complex]] = []
+        self._step = self._next_step = self._stride = 0
+        self._failure: Exception | None = None
+        self._result: Result | None = None
+        self._ended = False
+
+    def __call__(self, sim: Any) -> bool:
+        if self._ended:
+            return True
+        job = self._job or self._begin(sim)
+        self._step = sim.fields.t
+        if self._step < self._next_step:
+            return False
+        if self._step > self._next_step:
+            raise InputError("the simulation made steps without this monitor: pass it to every run(), or make a new one")
+        self._next_step += self._stride
+        values = [sim.get_field_point(component, point) for component, point in self._probes.values()]
+        self._rows.append(values if job.is_complex else [value.real for value in values])
+        if self._should_end(job):
+            self._end()
+        return self._ended
+
+    def result(self) -> Result:
+        """The saved result. If something else ended the run, this completes what there is."""
+        if self._job is None:
+            raise InputError("the monitor has no samples: run the simulation with sim.run(until=monitor) first")
+        if not self._ended:
+            self._end()
+        if self._result is None:
+            raise DaemonError(str(self._failure))
+        return self._result
+
+    def _begin(self, sim: Any) -> Job:
+        job, self._stride = describe(sim, self._probes, *self._band)
+        self._next_step = sim.fields.t
+        try:
+            self._client.open(job, wait=_SECONDS_FOR_ACCEPTANCE)
+        except DaemonError as problem:
+            self._fail(problem)
+        self._job = job
+        return job
+
+    def _should_end(self, job: Job) -> bool:
+        if self._failure is None:
+            try:
+                if self._feed.add(self._rows[-1]).stop:
+                    return True
+            except (DaemonError, InputError) as problem:
+                self._fail(problem)
+        now = self._step * (job.solver_step or 0)
+        if self._max_time is not None:
+            return now >= self._max_time
+
+        # This monitor may be the run's only end, so it cannot wait for ever.
+        status, round_trip = self._client.status, job.round_trip or 0
+        source_end = job.source_end if job.source_end not in (None, math.inf) else 0
+        span = math.ceil(round_trip / job.interval)
+        if len(self._rows) % span or now < (source_end or 0) + round_trip:
+            return False
+        out_of_patience = now >= (source_end or 0) + _PATIENCE_IN_ROUND_TRIPS * round_trip
+        if status.outcome in ("endless_source", "lossless", "no_signal") or job.source_end == math.inf:
+            return out_of_patience
+        return (self._failure is not None or status.next_check is None) and self._has_decayed(span)
+
+    def _has_decayed(self, span: int) -> bool:
+        """Judged on the swing, since a static field never decays. NaN counts as decayed."""
+        opening, recent = np.array(self._rows[: 20 * span]), np.array(self._rows[-span:])
+        return not np.any(np.abs(recent - recent.mean(axis=0)) > _FALLBACK_DECAY * np.abs(opening).max(axis=0))
+
+    def _fail(self, problem: Exception) -> None:
+        self._failure = problem
+        print(f"pmsi: {problem}. The run goes on until max_time, or else until the probes decay.", file=sys.stderr)
+
+    def _end(self) -> None:
+        self._ended = True
+        try:
+            if self._failure is None:
+                self._feed.flush()
+                self._result = self._client.finish(steps=self._step)
+        except (DaemonError, InputError) as problem:
+            self._failure = problem
+        finally:
+            self._client.close()
+        if self._result is None and self._job:
+            self._rescue(self._job)
+
+    def _rescue(self, job: Job) -> None:
+        path = self._out / "recorded.csv"
+        try:
+            path.write_bytes(format_table(job, np.array(self._rows)))
+            options = f"--fmin {job.fmin} --fmax {job.fmax} --source-end {job.source_end} --round-trip {job.round_trip}"
+            remedy = f"complete the samples with `pmsi replay {path} {options} --convention physics`"
+        except OSError as problem:
+            remedy = f"the samples could not be saved to {path}: {problem.strerror}"
+        self._failure = DaemonError(f"{self._failure}; {remedy}")
+        print(f"pmsi: {self._failure}", file=sys.stderr)

@@ -1,0 +1,89 @@
+"""What a Meep simulation says about its own signals."""
+
+import math
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from solver_adapters.errors import InputError
+from solver_adapters.protocol import Channel, Job
+
+# Meep gives 1e20 as the end of a source that has none.
+_NEVER = 1e19
+_SAMPLES_PER_PERIOD = 8
+
+
+def describe(sim: Any, probes: Mapping[str, tuple[int, Any]], fmin: float | None, fmax: float | None) -> tuple[Job, int]:
+    """The job, and the number of steps between two samples."""
+    import meep as mp
+
+    if mp.count_processors() > 1:
+        raise InputError("Monitor runs in one process only: start this script without MPI")
+    step, now = sim.fields.dt, sim.meep_time()
+    pulses = [(abs(source.src.frequency), 1 / source.src.width) for source in sim.sources if _is_pulse(source, mp)]
+    if fmax is None and not pulses:
+        raise InputError("only a Gaussian source has a band of its own: give the monitor fmin and fmax")
+    if fmin is None:
+        fmin = max(min((centre - width / 2 for centre, width in pulses), default=0), 0)
+    if fmax is None:
+        fmax = max(centre + width / 2 for centre, width in pulses)
+    # Nothing that the sources excite may fold into the band, and other sources' spectra are unknown.
+    rate = max([_SAMPLES_PER_PERIOD * fmax] + [2.5 * (centre + width) for centre, width in pulses])
+    stride = max(1, int(1 / (rate * step))) if len(pulses) == len(sim.sources) else 1
+
+    channels = []
+    for name, (component, point) in probes.items():
+        _check_inside(sim, name, point)
+        is_magnetic = mp.is_magnetic(component) or mp.is_B(component)
+        channels.append(Channel(name, now - step / 2 if is_magnetic else now))
+    source_end = sim.fields.last_source_time()
+    job = Job(
+        Path(sys.argv[0]).stem or "meep",
+        channels,
+        stride * step,
+        fmin,
+        fmax,
+        source_end=source_end if source_end < _NEVER else math.inf,
+        round_trip=_round_trip(sim),
+        is_complex=not sim.fields.is_real,
+        convention="physics",
+        solver_step=step,
+        warnings=_warnings(sim, now),
+    )
+    return job, stride
+
+
+def _is_pulse(source: Any, mp: Any) -> bool:
+    return isinstance(source.src, mp.GaussianSource) and source.src.width > 0
+
+
+def _check_inside(sim: Any, name: str, point: Any) -> None:
+    """Meep reads zero outside the cell, without a word. A periodic cell has no outside."""
+    offsets, sizes = list(point - sim.geometry_center), list(sim.cell_size)
+    if sim.is_cylindrical:
+        offsets[0] -= sizes[0] / 2
+    if not sim.k_point and any(size and abs(x) > size / 2 + 1e-9 for x, size in zip(offsets, sizes, strict=True)):
+        raise InputError(f"the probe {name!r} at {tuple(point)} is outside the cell")
+
+
+def _round_trip(sim: Any) -> float:
+    """Across the cell and back, in its slowest material."""
+    size = sim.cell_size
+    diagonal = math.hypot(size.x * (2 if sim.is_cylindrical else 1), size.y, size.z)
+    permeability = np.real(sim.get_mu()).max() if sim.has_mu() else 1.0
+    return 2 * diagonal * math.sqrt(max(1.0, np.real(sim.get_epsilon()).max() * permeability))
+
+
+def _warnings(sim: Any, now: float) -> list[str]:
+    warnings = []
+    if sim.dft_objects:
+        warnings.append(
+            f"an early stop truncates Meep's own flux, far-field and DFT monitors ({len(sim.dft_objects)} here): "
+            "only the probes are completed"
+        )
+    if now > 0:
+        warnings.append(f"the monitor joined at t = {now:g}, so the spectra lack what came before")
+    return warnings

@@ -1,0 +1,3 @@
+"""Following an openEMS run through its files, and stopping it through ABORT."""
+
+__all__: list[str] = []

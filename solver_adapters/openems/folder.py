@@ -1,0 +1,118 @@
+"""The files of one openEMS run, as a job and its samples."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from solver_adapters.errors import InputError
+from solver_adapters.openems.excitation import read_excitation
+from solver_adapters.openems.model_file import Model, find_model
+from solver_adapters.openems.ports import find_ports
+from solver_adapters.openems.probe_file import ProbeFile, is_probe_file
+from solver_adapters.protocol import Channel, Job
+from solver_adapters.sampling import even_interval
+
+_DUMP_PATTERNS = ("*.h5", "*.vtr", "*.vts", "*_FD")
+
+
+def probe_paths(folder: Path, *, since: int = 0) -> list[Path]:
+    """The probe files that were written at or after a time in nanoseconds."""
+    return [path for path in sorted(folder.iterdir()) if is_probe_file(path) and path.stat().st_mtime_ns >= since]
+
+
+class RunFiles:
+    """Made from probes that have been read, of which at least one has two rows."""
+
+    def __init__(self, folder: Path, probes: list[ProbeFile], model_paths: list[Path], *, since: int = 0) -> None:
+        self.folder, self._since = folder, since
+        self._model = model = find_model(model_paths, folder, [probe.path.name for probe in probes])
+        self.probes, warnings = _whole_probes(probes, model)
+        self._taken = 0
+        first = self.probes[0]
+        interval = even_interval(first.rows[:, 0], str(first.path))
+        source = read_excitation(folder / "et")
+        if source is None:
+            warnings.append(f"{folder / 'et'} is missing or empty, so the source's band and end are unknown")
+        ports, port_warnings = find_ports(self.probes, model.resistances if model else {})
+        half_steps = [float(probe.rows[0, 0]) for probe in self.probes if probe.is_magnetic and probe.rows[0, 0] > 0]
+        self.job = Job(
+            folder.resolve().name or "openEMS",
+            [Channel(name, float(probe.rows[0, 0])) for probe in self.probes for name in probe.channels],
+            interval,
+            fmin=source.fmin if source else None,
+            fmax=source.fmax if source else None,
+            source_end=source.end + (model.source_delay if model else 0) if source else None,
+            round_trip=model.round_trip if model else None,
+            ports=ports,
+            solver_step=2 * half_steps[0] if half_steps else source.step if source else None,
+            step_limit=model.step_limit if model else None,
+            warnings=warnings + port_warnings + self.dump_warnings(),
+        )
+
+    def take(self) -> NDArray[np.float64]:
+        """The rows that every probe has by now (samples x channels)."""
+        count = min(len(probe.rows) for probe in self.probes)
+        tables = [probe.take(count) for probe in self.probes]
+        expected = self.job.interval * np.arange(self._taken, self._taken + count)
+        for probe, table in zip(self.probes, tables, strict=True):
+            # A current's time is up to half an interval late, and a lost row makes it a whole one.
+            late = (table[:, 0] - expected - self.job.channels[0].start) / self.job.interval
+            if len(wrong := np.flatnonzero(~(np.abs(late) < 0.6))):
+                raise InputError(f"{probe.path}: a row is missing or out of order at t = {table[wrong[0], 0]:g}")
+        self._taken += count
+        return np.hstack([table[:, 1:] for table in tables])
+
+    def dump_warnings(self) -> list[str]:
+        """Without a model file, dumps show only once the solver has written them."""
+        files = (path for pattern in _DUMP_PATTERNS for path in self.folder.glob(pattern))
+        names = self._model.dumps if self._model else [f.name for f in files if f.lstat().st_mtime_ns >= self._since]
+        if not names:
+            return []
+        listed = ", ".join(sorted(names)[:3]) + (", ..." if len(names) > 3 else "")
+        return [f"an early stop truncates openEMS's own dumps and far fields ({listed}): only the probes are completed"]
+
+    def format_signals(self, job: Job, samples: NDArray[Any]) -> dict[str, bytes]:
+        files, column = {}, 0
+        for probe in self.probes:
+            times = job.channels[column].start + job.interval * np.arange(len(samples))
+            files[probe.path.name] = probe.format(times, samples[:, column : column + len(probe.channels)])
+            column += len(probe.channels)
+        return files
+
+
+def _whole_probes(probes: list[ProbeFile], model: Model | None) -> tuple[list[ProbeFile], list[str]]:
+    """Leave out the probes that have a start or a stop time."""
+    started = [probe for probe in probes if len(probe.rows) >= 2]
+    earliest = min(probe.rows[1, 0] for probe in started)
+    timed = model.timed_probes if model else frozenset()
+    whole = [probe for probe in started if probe.rows[0, 0] < earliest and probe.path.name not in timed] or started
+    left_out = [probe.path.name for probe in probes if probe not in whole]
+    return whole, [f"{name} does not cover the whole run, and was left out" for name in left_out]
+
+
+def read_finished_run(folder: Path) -> tuple[RunFiles, NDArray[np.float64]]:
+    try:
+        probes = [ProbeFile(path) for path in probe_paths(folder)]
+        for probe in probes:
+            probe.read()
+        require_samples(folder, probes)
+        run = RunFiles(folder, probes, [])
+    except OSError as problem:
+        raise InputError(f"cannot read {problem.filename}: {problem.strerror}") from problem
+    lengths = {probe.path.name: len(probe.rows) for probe in run.probes}
+    if max(lengths.values()) > min(lengths.values()) + 1:
+        shortest = min(lengths, key=lambda name: lengths[name])
+        run.job.warnings.append(f"the probe files differ in length: only the {lengths[shortest]} rows of {shortest} count")
+    return run, run.take()
+
+
+def require_samples(folder: Path, probes: list[ProbeFile]) -> None:
+    if not probes:
+        raise InputError(f"{folder} holds no openEMS probe files (such as port_ut_1)")
+    if (rows := max(len(probe.rows) for probe in probes)) < 2:
+        raise InputError(
+            f"the probes in {folder} have {'only one sample' if rows else 'no samples'}: the solver made no steps. "
+            "A leftover ABORT file, a step limit of 0 or an empty excitation (et) does that"
+        )

@@ -1,0 +1,118 @@
+"""Streaming a running openEMS job to the daemon, and stopping it."""
+
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from solver_adapters.client import Client
+from solver_adapters.errors import DaemonError
+from solver_adapters.openems.discovery import setup_time
+from solver_adapters.openems.folder import RunFiles
+from solver_adapters.openems.probe_file import ProbeFile
+from solver_adapters.openems.process import SolverProcess
+from solver_adapters.result import Result
+
+_SECONDS_BETWEEN_READS = 0.05
+_SECONDS_BETWEEN_READS_WHEN_STOPPING = 0.004
+# A script keeps the files open after Run(), and a solver on another machine has no process here.
+# Then only silence shows the end: so many seconds, or so many of the longest gaps between rows.
+_SILENCE_THAT_ENDS_A_RUN = (15.0, 30)
+_SILENCE_AFTER_ABORT = (0.5, 10)
+# The solver looks for ABORT once a row. Left for longer, the file would end a script's next Run() too.
+_SILENCE_THAT_REMOVES_ABORT = (0.02, 3)
+
+
+class LiveRun:
+    """`has_exited` tells of a solver that the caller started. Setting `interrupt` lets go of the run."""
+
+    def __init__(
+        self,
+        folder: Path,
+        probes: list[ProbeFile],
+        *,
+        interrupt: threading.Event,
+        model_paths: list[Path] | None = None,
+        has_exited: Callable[[], bool] = lambda: False,
+    ) -> None:
+        self._folder, self._interrupt, self._has_exited = folder, interrupt, has_exited
+        self._setup_time = setup_time(folder)
+        self._solver = SolverProcess.find(probes[0].path)
+        named = (model_paths or []) + (self._solver.model_files() if self._solver else [])
+        self._files = RunFiles(folder, probes, named, since=self._setup_time or 0)
+        self._last_row = time.monotonic()
+        self._longest_gap = self._seconds_per_row = 0.0
+        self._warnings: list[str] = []
+
+    def follow(self, client: Client) -> Result:
+        try:
+            client.open(self._files.job)
+            client.send(self._files.take())
+            while not client.poll().stop and self._is_running(_SILENCE_THAT_ENDS_A_RUN):
+                self._interrupt.wait(_SECONDS_BETWEEN_READS)
+                self._forward(client)
+            if client.status.stop:
+                self._abort(client)
+            self._forward(client)
+            self._warnings += [] if self._has_dump_warning() else self._files.dump_warnings()
+            return client.finish(warnings=self._warnings, writer=self._files.format_signals)
+        except DaemonError as problem:
+            raise DaemonError(f"{problem}; the solver is unharmed: use `pmsi replay {self._folder}` on it") from problem
+
+    def _has_dump_warning(self) -> bool:
+        return any("truncates" in warning for warning in self._files.job.warnings)
+
+    def _abort(self, client: Client) -> None:
+        """ABORT is there only while rows still come, and returns if they resume."""
+        signal = self._folder / "ABORT"
+        self._last_row = time.monotonic()
+        try:
+            while self._is_running(_SILENCE_AFTER_ABORT):
+                seconds, rows = _SILENCE_THAT_REMOVES_ABORT
+                # A solver that is not seen here may be behind a file server's cache, so it gets longer.
+                if self._solver and self._silence() > max(seconds, rows * self._seconds_per_row):
+                    signal.unlink(missing_ok=True)
+                elif not signal.exists():
+                    signal.touch()
+                time.sleep(_SECONDS_BETWEEN_READS_WHEN_STOPPING)
+                self._forward(client)
+        except OSError as problem:
+            self._warnings.append(f"cannot stop the solver through {signal}: {problem.strerror}")
+        finally:
+            if signal.exists():
+                signal.unlink(missing_ok=True)
+
+    def _forward(self, client: Client) -> None:
+        try:
+            if self._was_replaced() or not any([probe.read() for probe in self._files.probes]):
+                return
+        except OSError:
+            return
+        block, gap = self._files.take(), self._silence()
+        client.send(block)
+        self._last_row, self._longest_gap = time.monotonic(), max(self._longest_gap, gap)
+        self._seconds_per_row += 0.2 * (gap / max(len(block), 1) - self._seconds_per_row)
+
+    def _is_running(self, silence_that_ends: tuple[float, int]) -> bool:
+        if self._interrupt.is_set():
+            self._warnings.append("pmsi was interrupted before the solver ended")
+            return False
+        if self._was_replaced() or self._has_exited():
+            return False
+        if self._solver and self._silence() > _SECONDS_BETWEEN_READS:
+            if self._solver.is_paused():
+                self._last_row = time.monotonic()
+            elif not self._solver.is_writing():
+                return False
+        seconds, gaps = silence_that_ends
+        return self._silence() < max(seconds, gaps * self._longest_gap)
+
+    def _silence(self) -> float:
+        return time.monotonic() - self._last_row
+
+    def _was_replaced(self) -> bool:
+        """A later run's rows are not this run's, and this run's stop must not reach it."""
+        try:
+            return setup_time(self._folder) != self._setup_time or any(p.was_rewritten() for p in self._files.probes)
+        except OSError:
+            return True

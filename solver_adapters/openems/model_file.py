@@ -1,0 +1,99 @@
+"""What a model's XML file adds to the probe files."""
+
+import math
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
+
+_SPEED_OF_LIGHT = 299792458.0
+
+
+@dataclass(frozen=True)
+class Model:
+    probes: frozenset[str]
+    round_trip: float | None
+    step_limit: int | None
+    source_delay: float
+    resistances: dict[str, float]
+    """By the name of the lumped element."""
+    dumps: list[str]
+    """What the solver transforms or saves itself, and an early stop cuts short."""
+    timed_probes: frozenset[str]
+    """Those that record only a part of the run."""
+
+
+def find_model(named: list[Path], folder: Path, probe_names: list[str]) -> Model | None:
+    """The first file that describes these probes: one that was named, else the folder's newest."""
+    in_folder = sorted(folder.glob("*.xml"), key=lambda path: -path.lstat().st_mtime)
+    for path in named + in_folder:
+        model = read_model(path)
+        if model and all({name, re.sub(r"_\d+$", "", name)} & model.probes for name in probe_names):
+            return model
+    return None
+
+
+def read_model(path: Path) -> Model | None:
+    """None if the file is no openEMS model. That is for the solver to report."""
+    try:
+        root = ElementTree.parse(path).getroot()
+    except (OSError, ValueError, LookupError, ElementTree.ParseError):
+        return None
+    grid = root.find(".//RectilinearGrid")
+    if grid is None:
+        return None
+    probes = list(root.iter("ProbeBox"))
+    transformed = [probe for probe in probes if probe.findtext("FD_Samples", "").strip()]
+    steps = max((_number(fdtd, "NumberOfTimesteps") for fdtd in root.iter("FDTD")), default=0)
+    return Model(
+        probes=frozenset(_name(probe) for probe in probes),
+        round_trip=_round_trip(root, grid),
+        step_limit=int(steps) if steps >= 1 else None,
+        source_delay=max([0.0] + [_number(source, "Delay") for source in root.iter("Excitation")]),
+        resistances={_name(element): _number(element, "R") for element in root.iter("LumpedElement")},
+        dumps=[_name(box) for box in [*root.iter("DumpBox"), *transformed]],
+        timed_probes=frozenset(_name(p) for p in probes if _number(p, "StartTime") > 0 or _number(p, "StopTime") > 0),
+    )
+
+
+def _round_trip(root: Element, grid: Element) -> float | None:
+    """Across the mesh and back, in its slowest material. None if a formula or a data file hides that."""
+    if root.find(".//DiscMaterial") is not None:
+        return None
+    try:
+        lines = [_values(grid.findtext(f"{axis}Lines", "")) for axis in "XYZ"]
+        extent = [max(values) - min(values) for values in lines]
+        if _number(grid, "CoordSystem") == 1:
+            extent[:2] = 2 * max(lines[0]), 0
+        materials = [element for element in root.iter() if element.tag.endswith("Material")]
+        slowest = max([1.0] + [_largest(material, "Epsilon") * _largest(material, "Mue") for material in materials])
+        round_trip = 2 * math.hypot(*extent) * float(grid.get("DeltaUnit", 1)) * math.sqrt(slowest) / _SPEED_OF_LIGHT
+    except ValueError:
+        return None
+    return round_trip if 0 < round_trip < math.inf else None
+
+
+def _largest(material: Element, quantity: str) -> float:
+    """A material's value, with the steps of a Debye material, times its weight."""
+    values, weights = material.find("Property"), material.find("Weight")
+    attributes = (material if values is None else values).attrib
+    steps = sum(max(_values(text)) for key, text in attributes.items() if key.startswith(f"{quantity}Delta"))
+    weight = 1.0 if weights is None else max(_values(weights.get(quantity, "1")))
+    return (max(_values(attributes.get(quantity, "1"))) + steps) * weight
+
+
+def _values(text: str) -> list[float]:
+    return [float(word) for word in text.split(",")]
+
+
+def _name(element: Element) -> str:
+    return element.get("Name", "")
+
+
+def _number(element: Element, attribute: str) -> float:
+    try:
+        value = float(element.get(attribute, 0))
+    except ValueError:
+        return 0.0
+    return value if math.isfinite(value) else 0.0

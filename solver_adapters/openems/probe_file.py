@@ -1,0 +1,91 @@
+"""One probe's file, read while openEMS writes it."""
+
+import io
+import re
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from solver_adapters.errors import InputError
+from solver_adapters.text import number, write_rows
+
+_SIGNATURE = re.compile(rb"(\xef\xbb\xbf)?% time-domain ")
+
+
+def is_probe_file(path: Path) -> bool:
+    try:
+        if not path.is_file():
+            return False
+        with path.open("rb") as file:
+            return bool(_SIGNATURE.match(file.read(20)))
+    except OSError:
+        return False
+
+
+class ProbeFile:
+    """`rows` holds the time and the values of the whole rows that were read and not yet taken."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.header: list[str] = []
+        self.rows: NDArray[np.float64] = np.zeros((0, 0))
+        self._offset = self._line = 0
+
+    @property
+    def is_mode_matching(self) -> bool:
+        return "mode matching" in self.header[0]
+
+    @property
+    def is_magnetic(self) -> bool:
+        """Currents and magnetic fields are half a solver step late."""
+        return "current" in self.header[0] or "magnetic" in self.header[0]
+
+    @property
+    def channels(self) -> list[str]:
+        """A field probe has three components. The second column of a mode probe is its purity, not a signal."""
+        if self.rows.shape[1] == 4:
+            return [f"{self.path.name}_{axis}" for axis in "xyz"]
+        return [self.path.name]
+
+    def read(self) -> bool:
+        """Read on, up to the last newline. Returns whether the file grew."""
+        with self.path.open("rb") as file:
+            file.seek(self._offset)
+            content = file.read()
+        content = content[: content.rfind(b"\n") + 1]
+        self._offset += len(content)
+        rows: list[list[float]] = []
+        for line in content.decode("utf-8-sig", errors="replace").splitlines():
+            self._line += 1
+            if line.startswith("%"):
+                self.header.append(line)
+            elif line.strip():
+                rows.append(self._parse(line, self.rows.shape[1] or (len(rows[0]) if rows else 0)))
+        if rows:
+            self.rows = np.vstack([self.rows, rows]) if len(self.rows) else np.array(rows)
+        return bool(content)
+
+    def was_rewritten(self) -> bool:
+        return self.path.stat().st_size < self._offset
+
+    def take(self, count: int) -> NDArray[np.float64]:
+        taken, self.rows = self.rows[:count], self.rows[count:]
+        return taken[:, : 1 + len(self.channels)]
+
+    def format(self, times: NDArray[np.float64], values: NDArray[np.float64]) -> bytes:
+        """A file like this one, with other rows."""
+        titles = "\t".join(self.header[-1].split("\t")[: 1 + values.shape[1]])
+        content = io.BytesIO()
+        content.write("\n".join([*self.header[:-1], titles, ""]).encode())
+        write_rows(content, times, values, "\t")
+        return content.getvalue()
+
+    def _parse(self, line: str, width: int) -> list[float]:
+        try:
+            row = [number(word) for word in line.split()]
+        except ValueError:
+            row = []
+        if len(row) < 2 or len(row) != (width or len(row)):
+            raise InputError(f"{self.path}, line {self._line}: not a row of this probe: {line[:60]!r}")
+        return row

@@ -1,0 +1,83 @@
+"""The wire format, as docs/protocol.md specifies it."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import msgpack
+import numpy as np
+from numpy.typing import NDArray
+
+VERSION = 1
+SAMPLE_TYPES = {False: np.dtype("<f8"), True: np.dtype("<c16")}
+"""By whether the samples are complex."""
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One signal. Its sample k is taken at `start` + k * the job's interval."""
+
+    name: str
+    start: float = 0.0
+
+
+@dataclass(frozen=True)
+class Port:
+    """`voltage` and `current` give the weight of each channel in them. `kind` is lumped, line or waveguide."""
+
+    number: int
+    voltage: dict[str, float]
+    current: dict[str, float]
+    kind: str = "lumped"
+    z0: float = 50.0
+
+
+@dataclass(frozen=True)
+class Job:
+    """One excitation of one model, in the solver's units. What is None is unknown."""
+
+    name: str
+    channels: list[Channel]
+    interval: float
+    fmin: float | None = None
+    fmax: float | None = None
+    source_end: float | None = None
+    round_trip: float | None = None
+    ports: list[Port] = field(default_factory=list)
+    is_complex: bool = False
+    convention: str = "engineering"
+    solver_step: float | None = None
+    step_limit: int | None = None
+    excitation: int = 1
+    warnings: list[str] = field(default_factory=list)
+
+    def as_map(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+def encode(kind: str, job: str, payloads: list[bytes] | None = None, **fields: Any) -> list[bytes]:
+    header = {"version": VERSION, "type": kind, "job": job, **fields}
+    return [msgpack.packb(header, default=_plain), *(payloads or [])]
+
+
+def decode(frames: list[bytes]) -> tuple[dict[str, Any], list[bytes]]:
+    """Raises ValueError if the first frame is no msgpack map."""
+    try:
+        header = msgpack.unpackb(frames[0])
+    except (ValueError, TypeError, IndexError, msgpack.UnpackException) as problem:
+        raise ValueError("the first frame is not valid msgpack") from problem
+    if not isinstance(header, dict):
+        raise ValueError("the first frame is not a msgpack map")
+    return header, frames[1:]
+
+
+def unpack_samples(payload: bytes, channels: int, *, is_complex: bool) -> NDArray[Any]:
+    sample_type = SAMPLE_TYPES[is_complex]
+    if len(payload) % (channels * sample_type.itemsize):
+        raise ValueError(f"{len(payload)} bytes are not whole rows of {channels} {sample_type.name} samples")
+    return np.frombuffer(payload, sample_type).reshape(-1, channels)
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, np.generic):
+        return value.item()
+    raise TypeError(f"a {type(value).__name__} cannot be sent to the daemon")

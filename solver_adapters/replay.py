@@ -1,0 +1,34 @@
+"""Streaming a finished record as if its solver were running."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import NDArray
+
+from solver_adapters.client import Client, SignalWriter
+from solver_adapters.errors import InputError
+from solver_adapters.openems.folder import read_finished_run
+from solver_adapters.protocol import Job
+from solver_adapters.result import Result
+from solver_adapters.tables import read_table
+
+
+def replay(path: Path, client: Client) -> Result:
+    """`path` is an openEMS folder or a table."""
+    if path.is_dir():
+        run, samples = read_finished_run(path)
+        return stream(run.job, samples, client, run.format_signals)
+    if not path.exists():
+        raise InputError(f"{path} does not exist")
+    return stream(*read_table(path), client)
+
+
+def stream(job: Job, samples: NDArray[Any], client: Client, writer: SignalWriter | None = None) -> Result:
+    """Each block ends at a check and waits for its answer, so no sample after the stop is ever sent."""
+    steps = round((len(samples) - 1) * job.interval / (job.solver_step or job.interval))
+    client.open(replace(job, step_limit=max(steps, 1)))
+    while client.sent < len(samples) and not client.status.stop:
+        client.send(samples[client.sent : client.status.next_check])
+        client.wait()
+    return client.finish(writer=writer)

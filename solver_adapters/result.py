@@ -1,0 +1,116 @@
+"""The result folder, as an adapter saves and reads it. docs/results.md describes the files."""
+
+import csv
+import json
+import os
+import tempfile
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from solver_adapters.errors import InputError
+
+_NEWEST_FORMAT = 1
+_MAIN_FILE = "result.json"
+
+
+@dataclass(frozen=True)
+class Resonance:
+    """`q` is None for a mode whose loss is too small to measure."""
+
+    frequency: float
+    q: float | None
+    decay_rate: float
+    amplitudes: dict[str, complex] = field(repr=False)
+    frequency_uncertainty: float = field(repr=False)
+    decay_rate_uncertainty: float = field(repr=False)
+
+
+@dataclass(frozen=True)
+class Result:
+    """The main fields of result.json. `details` holds the whole of it."""
+
+    folder: Path
+    verdict: str
+    reason: str
+    stop_time: float | None
+    error_estimate: float | None
+    eta: float | None
+    warnings: list[str]
+    resonances: list[Resonance]
+    details: dict[str, Any] = field(repr=False)
+
+    @classmethod
+    def load(cls, folder: str | os.PathLike[str]) -> "Result":
+        path = Path(folder, _MAIN_FILE)
+        try:
+            details = json.loads(path.read_text(encoding="utf-8-sig"))
+            if details["format_version"] > _NEWEST_FORMAT:
+                raise InputError(f"it has format {details['format_version']}, so it needs a newer pmsi")
+            names = ("verdict", "reason", "stop_time", "error_estimate", "eta", "warnings")
+            resonances = [_resonance(line) for line in details["resonances"]]
+            return cls(Path(folder), **{name: details[name] for name in names}, resonances=resonances, details=details)
+        except (OSError, ValueError, KeyError, TypeError) as problem:
+            raise InputError(f"cannot read the result {path}: {problem}") from problem
+
+    def spectra(self) -> tuple[NDArray[np.float64], dict[str, NDArray[np.complex128]]]:
+        """The frequencies, and each channel's completed spectrum on them."""
+        with (self.folder / "spectra.csv").open(encoding="utf-8", newline="") as file:
+            header, *rows = csv.reader(file)
+        table = np.array(rows, float)
+        values = table[:, 1::2] + 1j * table[:, 2::2]
+        return table[:, 0], {name.removesuffix("_re"): x for name, x in zip(header[1::2], values.T, strict=True)}
+
+
+def _resonance(line: dict[str, Any]) -> Resonance:
+    return Resonance(
+        line["frequency"],
+        line["q"],
+        line["decay_rate"],
+        {name: complex(*parts) for name, parts in line["amplitudes"].items()},
+        line["uncertainty"]["frequency"],
+        line["uncertainty"]["decay_rate"],
+    )
+
+
+def prepare_folder(folder: Path) -> None:
+    """Fail before the run, rather than after it, if the result could not be saved."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as problem:
+        raise InputError(f"cannot write results to {folder}: {problem.strerror}") from problem
+
+
+def save(folder: Path, files: dict[str, bytes]) -> Result:
+    """Replace any earlier result. result.json goes first and comes last, so it never describes other files."""
+    details = json.loads(files[_MAIN_FILE]) | {"files": sorted(files)}
+    files = files | {_MAIN_FILE: json.dumps(details, indent=1).encode() + b"\n"}
+    paths = {name: _inside(folder, name) for name in files}
+    try:
+        for stale in _earlier_files(folder):
+            stale.unlink(missing_ok=True)
+        for name in sorted(files, key=lambda name: name == _MAIN_FILE):
+            paths[name].parent.mkdir(parents=True, exist_ok=True)
+            partial = paths[name].with_name(paths[name].name + ".partial")
+            partial.write_bytes(files[name])
+            partial.replace(paths[name])
+    except OSError as problem:
+        raise InputError(f"cannot write results to {folder}: {problem.strerror}") from problem
+    return Result.load(folder)
+
+
+def _earlier_files(folder: Path) -> list[Path]:
+    try:
+        return [_inside(folder, name) for name in [_MAIN_FILE, *Result.load(folder).details.get("files", [])]]
+    except InputError:
+        return []
+
+
+def _inside(folder: Path, name: str) -> Path:
+    if Path(name).is_absolute() or ".." in Path(name).parts:
+        raise InputError(f"the result names a file outside its folder: {name!r}")
+    return folder / name

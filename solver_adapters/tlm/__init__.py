@@ -1,0 +1,3 @@
+"""A small transmission-line-matrix solver, so that pmsi can be tried with nothing else installed."""
+
+__all__: list[str] = []

@@ -1,0 +1,56 @@
+"""A two-port band-pass filter of two cavities and an iris, and its adapter."""
+
+import math
+
+import numpy as np
+
+from solver_adapters.client import Client
+from solver_adapters.feed import RowFeed
+from solver_adapters.protocol import Channel, Job, Port
+from solver_adapters.result import Result
+from solver_adapters.tlm.mesh import ShuntMesh
+
+BAND = (4.5e9, 6.5e9)
+_STEPS_PER_SAMPLE = 5
+# The thesis's full run: until the response has fallen to 0.001 % of its peak.
+_END_LEVEL = 1e-5
+
+
+def build_mesh() -> ShuntMesh:
+    air = np.ones((41, 19), bool)
+    air[20, :8] = air[20, 11:] = False
+    return ShuntMesh(air, cell=2e-3, height=2e-4, loss=3e-5, ports=[(1, 6), (39, 6)])
+
+
+def simulate(client: Client) -> Result:
+    """Drive port 1 with a Gaussian pulse until the daemon says stop, or the response has died away."""
+    mesh = build_mesh()
+    centre, width = sum(BAND) / 2, 0.9 / (BAND[1] - BAND[0])
+    times = np.arange(-4 * width, 4 * width, mesh.time_step)
+    pulse = np.exp(-((times / width) ** 2)) * np.sin(2 * np.pi * centre * times)
+    job = Job(
+        "cavity-filter",
+        [Channel(name) for name in ("u1", "u2", "i1", "i2")],
+        _STEPS_PER_SAMPLE * mesh.time_step,
+        *BAND,
+        source_end=len(pulse) * mesh.time_step,
+        round_trip=mesh.round_trip,
+        ports=[Port(n, {f"u{n}": 1.0}, {f"i{n}": 1.0}) for n in (1, 2)],
+        solver_step=mesh.time_step,
+    )
+    client.open(job, wait=math.inf)
+
+    feed, drive = RowFeed(client), np.zeros(2)
+    step = last_loud_step = 0
+    while step - last_loud_step < len(pulse):
+        drive[0] = pulse[step] if step < len(pulse) else 0.0
+        voltages, currents = mesh.step(drive)
+        if step % _STEPS_PER_SAMPLE == 0:
+            row = voltages.tolist()
+            if feed.add(row + currents.tolist()).stop:
+                break
+            if max(map(abs, row)) > _END_LEVEL:
+                last_loud_step = step
+        step += 1
+    feed.flush()
+    return client.finish(steps=step)

@@ -61,7 +61,7 @@ class Client:
     ) -> None:
         # Solvers change the working directory.
         self._out = Path(out).absolute()
-        self._options = {"config": _read_config(config), "environment": _environment(), "settings": dict(settings or {})}
+        self._options = {"config": read_config(config), "environment": _environment(), "settings": dict(settings or {})}
         prepare_folder(self._out)
         self._daemon = None if server else PrivateDaemon(quiet=quiet)
         self._address = self._daemon.address if self._daemon else str(server)
@@ -183,7 +183,7 @@ class Client:
             raise (InputError if header["code"] == "bad_input" else DaemonError)(header["message"])
 
 
-def _read_config(path: str | os.PathLike[str] | None) -> str | None:
+def read_config(path: str | os.PathLike[str] | None) -> str | None:
     if path is None:
         return None
     try:

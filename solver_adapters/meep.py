@@ -70,7 +70,9 @@ class Monitor:
         if self._step < self._next_step:
             return False
         if self._step > self._next_step:
-            raise InputError("the simulation made steps without this monitor: pass it to every run(), or make a new one")
+            raise InputError(
+                "the simulation made steps without this monitor: pass it to every run(), or make a new one"
+            )
         self._next_step += self._stride
         values = [sim.get_field_point(component, point) for component, point in self._probes.values()]
         self._rows.append(values if job.is_complex else [value.real for value in values])
@@ -146,7 +148,8 @@ class Monitor:
         path = self._out / "recorded.csv"
         try:
             path.write_bytes(format_table(job, np.array(self._rows)))
-            options = f"--fmin {job.fmin} --fmax {job.fmax} --source-end {job.source_end} --round-trip {job.round_trip}"
+            options = f"--fmin {job.fmin} --fmax {job.fmax} --round-trip {job.round_trip}"
+            options += "" if job.source_end == math.inf else f" --source-end {job.source_end}"
             remedy = f"complete the samples with `pmsi replay {path} {options} --convention physics`"
         except OSError as problem:
             remedy = f"the samples could not be saved to {path}: {problem.strerror}"

@@ -16,7 +16,9 @@ _NEVER = 1e19
 _SAMPLES_PER_PERIOD = 8
 
 
-def describe(sim: Any, probes: Mapping[str, tuple[int, Any]], fmin: float | None, fmax: float | None) -> tuple[Job, int]:
+def describe(
+    sim: Any, probes: Mapping[str, tuple[int, Any]], fmin: float | None, fmax: float | None
+) -> tuple[Job, int]:
     """The job, and the number of steps between two samples."""
     import meep as mp
 

@@ -120,7 +120,9 @@ def _join_complex(names: list[str], values: NDArray[Any], path: Path) -> dict[st
     joined = {}
     for name, column in columns.items():
         stem, suffix = name[:-3], name[-3:].lower()
-        partner = next((other for other in columns if other[:-3] == stem and {suffix, other[-3:].lower()} == {"_re", "_im"}), None)
+        partner = next(
+            (other for other in columns if other[:-3] == stem and {suffix, other[-3:].lower()} == {"_re", "_im"}), None
+        )
         if partner is None:
             joined[name] = column
         elif suffix == "_re":

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pmsi_server.arrays import Complex, Real, Samples
+from pmsi_server.arrays import Complex, Mask, Real, Samples
 from pmsi_server.estimation.filterbank import SubBand
 from pmsi_server.estimation.fourier import dft
 from pmsi_server.estimation.hankel import compress, hankel_rows
@@ -16,6 +16,8 @@ from pmsi_server.estimation.residues import WindowFit, fit_amplitudes
 from pmsi_server.estimation.uncertainty import Uncertainty
 
 FEWEST_FRAMES = 12
+# More than half, since several channels add rows to the Hankel matrix but no columns.
+_LAG_SHARE = 0.6
 # A mode that ends the window below this many times the residual is not told from noise.
 SIGNIFICANT = 3.0
 
@@ -29,10 +31,7 @@ class BandFit:
     weights: Real
     window: WindowFit
     tail: Modes
-
-    @cached_property
-    def uncertainty(self) -> Uncertainty:
-        return Uncertainty(self.window)
+    uncertainty: Uncertainty | None = None
 
     @cached_property
     def frequencies(self) -> Real:
@@ -40,19 +39,14 @@ class BandFit:
         return self.band.unfold(self.tail.poles).imag / (2 * np.pi)
 
     @property
+    def owned(self) -> Mask:
+        """Which poles are modes of this sub-band's own frequencies."""
+        return self.band.holds(self.frequencies) & (self.tail.poles != 0)
+
+    @property
     def static(self) -> Modes:
         """The constant that the signal settles on, if this sub-band can see it."""
         return self.tail.select(self.tail.poles == 0)
-
-    def regularized(self) -> "BandFit":
-        """No mode rings for longer than the fit can vouch for."""
-        if len(self.tail) == 0:
-            return self
-        poles, resolution = self.tail.poles, 1 / len(self.window.residual)
-        floor = np.where(poles == 0, 0, np.minimum(self.uncertainty.of_poles(), resolution))
-        fit = replace(self, tail=Modes(np.minimum(poles.real, -floor) + 1j * poles.imag, self.tail.amplitudes))
-        fit.__dict__["uncertainty"] = self.uncertainty
-        return fit
 
     def spectrum(self, frequencies: Real) -> Complex:
         """The whole run's sum_k x[k] e^(-j 2 pi f k), for f in cycles per sample."""
@@ -68,11 +62,10 @@ class BandFit:
         """From sums over weighted frames to sums over the solver's samples."""
         return np.outer(self.band.hop / self.band.gain(2j * np.pi * frequencies), self._unweights) * sums
 
-    def modes_from(self, sample: int) -> Modes:
-        """The tail in the solver's samples, with k = 0 at `sample`, which is at most a frame before its start."""
-        poles = self.band.unfold(self.tail.poles)
-        amplitudes = self.tail.amplitudes * self._unweights / self.band.gain(poles)[:, None]
-        return Modes(poles, amplitudes).advanced(sample - len(self.frames) * self.band.hop)
+    def in_samples(self, modes: Modes) -> Modes:
+        """The modes of the solver's samples that show as these modes of the frames."""
+        poles = self.band.unfold(modes.poles)
+        return Modes(poles, modes.amplitudes * self._unweights / self.band.gain(poles)[:, None])
 
     @property
     def _unweights(self) -> Real:
@@ -80,18 +73,28 @@ class BandFit:
         return unweights
 
 
-def fit_band(band: SubBand, frames: Samples, weights: Real, start: int, *, lag_share: float = 0.6) -> BandFit:
+def fit_band(band: SubBand, frames: Samples, weights: Real, start: int) -> BandFit:
     """Fit frames[start:] with one pencil for all channels. Too short a window gets no tail."""
     window = frames[start:]
     poles = np.zeros(0, complex)
     if len(window) >= FEWEST_FRAMES and window.any():
-        hankel = hankel_rows(_independent(window), int(lag_share * len(window)), without=0 if band.sees_zero else None)
+        hankel = hankel_rows(_independent(window), int(_LAG_SHARE * len(window)), without=0 if band.sees_zero else None)
         values, vectors = row_space(compress(hankel))
         poles = pencil_poles(vectors[:, : above_noise(values)])
     if band.sees_zero and len(window):
         poles = np.append(poles[poles != 0], 0)
     fit = fit_amplitudes(window, poles)
     return BandFit(band, frames, weights, fit, _damped_tail(fit))
+
+
+def with_uncertainty(fit: BandFit) -> BandFit:
+    """The fit with its error bounds, and with no mode ringing for longer than those can vouch for."""
+    if len(fit.tail) == 0:
+        return fit
+    uncertainty, poles = Uncertainty(fit.window), fit.tail.poles
+    floor = np.where(poles == 0, 0, np.minimum(uncertainty.of_poles, 1 / len(fit.window.residual)))
+    tail = Modes(np.minimum(poles.real, -floor) + 1j * poles.imag, fit.tail.amplitudes)
+    return replace(fit, tail=tail, uncertainty=uncertainty)
 
 
 def _independent(window: Samples) -> Samples:

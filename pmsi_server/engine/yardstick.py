@@ -29,13 +29,9 @@ class Yardstick:
             self._probes &= ~in_port
         self._spectral_peaks = np.full(len(survey.live), np.finfo(float).tiny)
 
-    def observe(self, spectra: Complex | Real) -> None:
-        """Raise the probes' peaks to what these in-band values show."""
-        self._spectral_peaks = np.maximum(self._spectral_peaks, np.abs(spectra).max(axis=0))
-
-    def relative(self, sizes: Real) -> Real:
-        """Magnitudes in the spectra (frequencies x channels), as shares of each channel's peak."""
-        return sizes / self._spectral_peaks
+    def observe(self, peaks: Real) -> None:
+        """Raise the peaks of the probes' spectra to these."""
+        self._spectral_peaks = np.maximum(self._spectral_peaks, peaks)
 
     def difference(self, spectra: Complex, others: Complex, frequencies: Real) -> Real:
         """The largest error at each frequency, if `others` were the truth."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pmsi_server.arrays import Complex, Real
+from pmsi_server.arrays import Complex
 
 
 def nearest(poles: Complex, others: Complex) -> Complex:
@@ -13,12 +13,6 @@ def nearest(poles: Complex, others: Complex) -> Complex:
     steps = steps.real + 1j * ((steps.imag + np.pi) % (2 * np.pi) - np.pi)
     closest: Complex = steps[np.arange(len(poles)), np.abs(steps).argmin(axis=1)]
     return closest
-
-
-def spread(poles: Complex, other_fits: list[Complex]) -> Real:
-    """How far each pole moves, at most, in the other fits."""
-    moves: Real = np.max([np.zeros(len(poles))] + [np.abs(nearest(poles, fit)) for fit in other_fits], axis=0)
-    return moves
 
 
 def average_clusters(fits: list[Complex], tolerance: float) -> Complex:

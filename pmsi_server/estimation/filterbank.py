@@ -9,7 +9,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.fft
-import scipy.signal
 from numpy.lib.stride_tricks import sliding_window_view
 
 from pmsi_server.arrays import Complex, Mask, Real, Samples
@@ -77,8 +76,9 @@ class FilterBank:
         edges = (low + high) / 2 + width * (np.arange(count + 1) - count / 2)
         owned = np.r_[low, edges[1:-1], high]
         self.bands = [SubBand(owned[k], owned[k + 1], edges[k] + width / 2, hop) for k in range(count)]
-        taps = scipy.signal.windows.chebwin(_FILTER_FRAMES * hop + 1, 20 * math.log10(_attenuation(hop)))
-        self._taps = taps / taps.sum() * np.exp(2j * np.pi * self.bands[0].centre * np.arange(len(taps)))
+        # As many samples of the response as there are taps define the taps exactly.
+        length = _FILTER_FRAMES * hop + 1
+        self._taps = scipy.fft.ifft(self.bands[0].gain(2j * np.pi * np.arange(length) / length))
 
     def extend(self, samples: Samples) -> None:
         """Take in the part of the whole record `samples` that is new."""
@@ -93,15 +93,10 @@ class FilterBank:
         """All frames of one sub-band (frames x channels)."""
         return np.concatenate([chunk[index] for chunk in self._chunks])
 
-    def loudness(self, frames: int) -> Real:
-        """The power in the newest chunks that hold at least `frames` frames (sub-bands x channels)."""
-        power = np.zeros((len(self.bands), self._chunks[0].shape[2]))
-        for chunk in reversed(self._chunks):
-            power += np.sum(np.abs(chunk[:, -frames:]) ** 2, axis=1)
-            frames -= chunk.shape[1]
-            if frames <= 0:
-                break
-        return power
+    def loudness(self) -> Real:
+        """The energy in the newest few frames (sub-bands x channels)."""
+        energy: Real = np.sum(np.abs(self._chunks[-1][:, -8:]) ** 2, axis=1)
+        return energy
 
     def _filter(self, samples: Samples, first: int, stop: int) -> Complex:
         """The centres are 1 / (2 hop) apart, so one folded FFT filters for all of them."""

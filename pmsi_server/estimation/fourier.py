@@ -3,14 +3,13 @@
 import math
 
 import numpy as np
-import scipy.signal
 
 from pmsi_server.arrays import Complex, Real, Samples
 
 
 def dft(samples: Samples, frequencies: Real) -> Complex:
     """(frequencies x channels), for f in cycles per sample."""
-    if len(frequencies) > 1000 and len(samples) > 1000 and _is_even(frequencies):
+    if len(frequencies) > 1000 and len(frequencies) * samples.size > 2e9 and _is_even(frequencies):
         return _chirp_z(samples, frequencies)
     # In blocks, each with its own phase, the sum needs far fewer exponentials.
     block = max(1, min(len(samples), 4 * math.isqrt(len(samples))))
@@ -37,7 +36,8 @@ def _is_even(frequencies: Real) -> bool:
 
 
 def _chirp_z(samples: Samples, frequencies: Real) -> Complex:
-    transform = scipy.signal.ZoomFFT(
-        len(samples), [frequencies[0], frequencies[-1]], len(frequencies), fs=1, endpoint=True
-    )
+    # Importing scipy.signal takes longer than most jobs' transforms.
+    from scipy.signal import ZoomFFT
+
+    transform = ZoomFFT(len(samples), [frequencies[0], frequencies[-1]], len(frequencies), fs=1, endpoint=True)
     return np.column_stack([transform(channel) for channel in samples.T])

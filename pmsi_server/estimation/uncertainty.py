@@ -4,6 +4,8 @@ All three bounds linearize the fit. A change to the signal is hidden as far as n
 pole positions can imitate it inside the window; what is left must stand above the residual.
 """
 
+from functools import cached_property
+
 import numpy as np
 import scipy.linalg
 
@@ -44,6 +46,7 @@ class Uncertainty:
         prior = np.diag(self.noise / self._reach)
         self._slopes, self._slope_factor = _qr(np.vstack([self._stack(slopes, self._patterns), prior]))
 
+    @cached_property
     def of_poles(self) -> Real:
         """The standard deviation of each pole: the Cramer-Rao bound for white noise."""
         inverse = _solve(self._slope_factor, np.eye(len(self._reach)))

@@ -44,7 +44,9 @@ def remove_leftover_abort(folder: Path, tell: Callable[[str], None]) -> None:
         try:
             signal.unlink()
         except OSError as problem:
-            raise InputError(f"{signal} would end the run at once, and cannot be removed: {problem.strerror}") from problem
+            raise InputError(
+                f"{signal} would end the run at once, and cannot be removed: {problem.strerror}"
+            ) from problem
         tell(f"removed the leftover {signal}, which would have ended the run at once")
 
 

@@ -104,7 +104,9 @@ def read_finished_run(folder: Path) -> tuple[RunFiles, NDArray[np.float64]]:
     lengths = {probe.path.name: len(probe.rows) for probe in run.probes}
     if max(lengths.values()) > min(lengths.values()) + 1:
         shortest = min(lengths, key=lambda name: lengths[name])
-        run.job.warnings.append(f"the probe files differ in length: only the {lengths[shortest]} rows of {shortest} count")
+        run.job.warnings.append(
+            f"the probe files differ in length: only the {lengths[shortest]} rows of {shortest} count"
+        )
     return run, run.take()
 
 

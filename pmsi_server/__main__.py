@@ -1,0 +1,3 @@
+from pmsi_server.cli.app import main
+
+main()

@@ -1,0 +1,47 @@
+"""The commands, and one line for every error."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from pmsi_server import __version__
+from pmsi_server.cli.attach import attach
+from pmsi_server.cli.demo import demo
+from pmsi_server.cli.replay import replay
+from pmsi_server.cli.run import run
+from pmsi_server.cli.serve import serve
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in (demo, attach, replay, serve):
+    app.command()(command)
+# What follows the solver's name belongs to the solver.
+app.command(context_settings={"allow_interspersed_args": False})(run)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"pmsi {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def overview(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """Stop time-domain field solvers early, by predicting how they ring down.
+
+    Exit status: 0 good result, 1 daemon failure, 2 bad input, 3 incomplete, 4 diverged.
+    """
+
+
+def main() -> None:
+    try:
+        app(prog_name="pmsi")
+    except (ValueError, RuntimeError) as problem:
+        from solver_adapters.errors import DaemonError, InputError
+
+        if not isinstance(problem, InputError | DaemonError):
+            raise
+        print(f"pmsi: error: {problem}", file=sys.stderr)
+        sys.exit(2 if isinstance(problem, InputError) else 1)

@@ -1,0 +1,35 @@
+"""pmsi demo"""
+
+import multiprocessing
+import signal
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import typer
+
+from pmsi_server.cli.options import JobOptions, with_job_options
+from pmsi_server.cli.terminal import report, tell
+
+if TYPE_CHECKING:
+    from solver_adapters import Result
+
+
+@with_job_options
+def demo(options: JobOptions) -> None:
+    """Predict a cavity filter on the built-in TLM solver, then let it finish to show the true error.
+
+    Example: pmsi demo --out demo-results
+    """
+    tell("simulating a two-cavity filter; after the stop is decided, the solver runs on as a check")
+    context = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(1, context, signal.signal, (signal.SIGINT, signal.SIG_DFL)) as solver:
+        result = solver.submit(_solve, replace(options, shadow=True)).result()
+    raise typer.Exit(report(result))
+
+
+def _solve(options: JobOptions) -> "Result":
+    from solver_adapters.tlm.cavity_filter import simulate
+
+    with options.connect() as client:
+        return simulate(client)

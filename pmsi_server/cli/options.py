@@ -1,0 +1,70 @@
+"""The options that every command with a job shares."""
+
+import functools
+import inspect
+import os
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+if TYPE_CHECKING:
+    from solver_adapters import Client
+
+Text = str | None
+
+
+@dataclass(frozen=True)
+class JobOptions:
+    """Settings stay text here, so that they are checked in one place whatever their source."""
+
+    out: Annotated[Path, Option(metavar="DIR", help="The result folder.")] = Path("pmsi-results")
+    config: Annotated[Path | None, Option(metavar="FILE", help="A TOML file of settings.")] = None
+    server: Annotated[Text, Option(metavar="ADDR", help="A running daemon. Default: a private one.")] = None
+    quiet: Annotated[bool, Option("--quiet", help="Do not log the checks.")] = False
+    profile: Annotated[Text, Option(metavar="NAME", help="safe (the default) or thesis.")] = None
+    e_f: Annotated[Text, Option(metavar="X", help="The largest |error|^2 of S or a spectrum. Default: 1e-4.")] = None
+    e_t: Annotated[Text, Option(metavar="X", help="The largest error on held-out samples. Default: 1e-4.")] = None
+    fmin: Annotated[Text, Option(metavar="F", help="The band's start, such as 2.4GHz. Default: the source's.")] = None
+    fmax: Annotated[Text, Option(metavar="F", help="The band's end.")] = None
+    points: Annotated[Text, Option(metavar="N", help="Frequencies in the result. Default: 1001.")] = None
+    source_end: Annotated[Text, Option(metavar="T", help="When the source ends, such as 1.5ns.")] = None
+    round_trip: Annotated[Text, Option(metavar="T", help="The longest time that an echo can take.")] = None
+    z0: Annotated[Text, Option(metavar="OHM", help="The ports' impedance. Default: the model's, or 50.")] = None
+    cutoff: Annotated[Text, Option(metavar="F", help="The cutoff frequency of TE waveguide ports.")] = None
+    convention: Annotated[Text, Option(metavar="NAME", help="physics for complex e^(-iwt) fields.")] = None
+    shadow: Annotated[bool, Option("--shadow", help="Decide, but let the solver finish, and show the true error.")] = (
+        False
+    )
+    keep_diverging: Annotated[bool, Option("--keep-diverging", help="Do not stop an unstable run.")] = False
+
+    def connect(self) -> "Client":
+        """Faulty settings are refused here, before any solver starts."""
+        from pmsi_server.service.configuration import resolve_settings
+        from solver_adapters.client import Client, read_config
+
+        settings = {name: value for name, value in asdict(self).items() if value not in (None, False)}
+        if settings.pop("keep_diverging", False):
+            settings["stop_on_divergence"] = False
+        for name in ("out", "config", "server", "quiet"):
+            settings.pop(name, None)
+        resolve_settings(read_config(self.config), os.environ, settings)
+        return Client(out=self.out, server=self.server, config=self.config, settings=settings, quiet=self.quiet)
+
+
+def with_job_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Show typer the fields of JobOptions in place of the command's `options` parameter."""
+    shared = inspect.signature(JobOptions).parameters
+    own = [parameter for parameter in inspect.signature(command).parameters.values() if parameter.name != "options"]
+    parameters = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in (*own, *shared.values())]
+
+    @functools.wraps(command)
+    def wrapper(**values: Any) -> None:
+        options = JobOptions(**{name: values.pop(name) for name in shared})
+        command(options=options, **values)
+
+    wrapper.__dict__["__signature__"] = inspect.Signature(parameters)
+    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return wrapper

@@ -1,0 +1,75 @@
+"""What a command says to the user, and how it hears Ctrl-C."""
+
+import signal
+import sys
+import threading
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from solver_adapters import Result
+
+_EXIT_STATUS = {"converged": 0, "incomplete": 3, "diverged": 4}
+_COLOURS = {"converged": "green", "incomplete": "yellow", "diverged": "red"}
+_MOST_RESONANCES = 12
+
+
+def tell(text: str) -> None:
+    print(f"pmsi: {text}", file=sys.stderr, flush=True)
+
+
+def catch_interrupts() -> threading.Event:
+    """The first signal sets the event, so that the job ends in order. The second one exits."""
+    interrupt = threading.Event()
+
+    def handle(number: int, _frame: object) -> None:
+        if interrupt.is_set():
+            sys.exit(128 + number)
+        interrupt.set()
+
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        # Under nohup or in the background, the user has asked for the signal to be ignored.
+        if signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, handle)
+    return interrupt
+
+
+def report(result: "Result") -> int:
+    """Print the summary, and return the exit status."""
+    from rich.console import Console
+    from rich.table import Table
+
+    console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+    console.print(result.verdict, style=f"bold {_COLOURS[result.verdict]}", end="")
+    console.print(f": {result.reason}")
+    for label, text in _figures(result, "η" if console.encoding.startswith("utf") else "eta"):
+        console.print(f"  {label:16}{text}")
+    if result.resonances:
+        table = Table("frequency", "Q", "decay rate", box=None, padding=(0, 0, 0, 2))
+        for line in result.resonances[:_MOST_RESONANCES]:
+            table.add_row(f"{line.frequency:.7g}", f"{line.q:.6g}" if line.q else "no loss", f"{line.decay_rate:.4g}")
+        more = len(result.resonances) - _MOST_RESONANCES
+        console.print("resonances" + (f" ({more} more in result.json)" if more > 0 else ""), table)
+    for warning in result.warnings:
+        console.print(f"warning: {warning}", style="yellow")
+    console.print(f"results in {result.folder}")
+    return _EXIT_STATUS[result.verdict]
+
+
+def _figures(result: "Result", eta: str) -> list[tuple[str, str]]:
+    saving: dict[str, Any] = result.details["saving"]
+    figures = []
+    if result.stop_time is not None:
+        ran = f"the solver made {saving['steps_made']:,} steps"
+        figures.append(("stop", f"decided at step {saving['steps_to_stop']:,} (t = {result.stop_time:.5g}); {ran}"))
+    if saving["basis"] == "measured":
+        figures.append((f"saving {eta}", f"{saving['eta']:.1%} of the full run (measured)"))
+    elif result.verdict == "converged":
+        against = f"{saving['eta']:.1%} of a full decay, {saving['eta_plain_dft']:.1%} of an equally good plain DFT"
+        figures.append((f"saving {eta}", f"{against} (estimated)"))
+    else:
+        figures.append((f"saving {eta}", "none"))
+    figures.append(("error estimate", "unknown" if result.error_estimate is None else f"{result.error_estimate:.1e}"))
+    if (shadow := result.details["shadow"]) and None not in shadow.values():
+        reference = f"against the full run, itself settled to {shadow['reference_error']:.1e}"
+        figures.append(("true error", f"{shadow['true_error']:.1e} {reference}"))
+    return figures

@@ -1,0 +1,130 @@
+"""How far one sub-band's completed spectrum can be from that of a run that never ends."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pmsi_server.arrays import Real
+from pmsi_server.engine.band_fit import FEWEST_FRAMES, SIGNIFICANT, BandFit, fit_band
+from pmsi_server.engine.outcome import LOSSLESS_Q
+from pmsi_server.engine.prediction import BandPrediction
+from pmsi_server.engine.yardstick import Yardstick
+from pmsi_server.estimation.fourier import dft
+from pmsi_server.estimation.uncertainty import Uncertainty
+
+# The share of the window that the two other fits leave out, one at each end.
+HELD_OUT = 0.1
+_FEWEST_FREQUENCIES = 32
+# White noise alone allows a line of up to this many times its amplitude over the root of the window's length.
+_LOST_IN_NOISE = 8.0
+# The largest of many Rayleigh-distributed values, in standard deviations.
+_NOISE_PEAK = 4.0
+
+
+@dataclass(frozen=True)
+class BandJudgement:
+    """`held_out_power` is each channel's mean square error in this sub-band, on samples that a fit did not see."""
+
+    prediction: BandPrediction
+    error: float
+    worst_frequency: float
+    undamped_frequency: float | None = None
+    held_out_power: Real | None = None
+
+
+class BandJudge:
+    """Judges `fit`. A line rings for at most `longest_life` frames, unless the fit shows more."""
+
+    def __init__(self, fit: BandFit, yardstick: Yardstick, longest_life: float) -> None:
+        self._fit, self._yardstick, self._longest_life = fit, yardstick, longest_life
+        band, self._length = fit.band, len(fit.window.residual)
+        self._grid_points = max(_FEWEST_FREQUENCIES, math.ceil(2 * self._length * band.hop * (band.high - band.low)))
+        # Just off zero, where a static offset has no finite spectrum.
+        grid = np.linspace(max(band.low, 1e-3 * band.high), band.high, self._grid_points)
+        self._frequencies = np.r_[grid, fit.frequencies[fit.owned]]
+        self._spectrum = fit.spectrum(self._frequencies)
+        self.peaks = self._peaks()
+        yardstick.observe(self.peaks)
+
+    def judge(self, give_up_above: float) -> BandJudgement:
+        """The cheapest tests come first, since most checks fail."""
+        fit = self._fit
+        found = BandJudgement(BandPrediction(fit), 0.0, fit.band.centre, self._undamped_frequency())
+        if self._length < FEWEST_FRAMES / (1 - HELD_OUT):
+            return replace(found, error=math.inf)
+        found = self._worse(found, self._bound(self._recorded_noise()))
+        if fit.uncertainty:
+            for bound in (self._fit_error, self._unmeasured_decay, self._hidden_lines):
+                found = self._worse(found, self._bound(bound(fit.uncertainty)))
+                if found.error > give_up_above:
+                    return found
+
+        start, held_out = len(fit.frames) - self._length, math.ceil(HELD_OUT * self._length)
+        earlier = fit_band(fit.band, fit.frames[:-held_out], fit.weights, start)
+        found = replace(self._worse(found, self._difference(earlier)), held_out_power=self._held_out_power(earlier))
+        if found.error > give_up_above:
+            return found
+        later = fit_band(fit.band, fit.frames, fit.weights, start + held_out)
+        rivals = [earlier.window.poles, later.window.poles]
+        return replace(self._worse(found, self._difference(later)), prediction=BandPrediction(fit, rivals))
+
+    def _peaks(self) -> Real:
+        """A static offset's pole at zero would dwarf the response, and so loosen a probe's tolerance."""
+        fit, frequencies = self._fit, self._frequencies
+        offset = fit.unfiltered(fit.static.spectrum(frequencies * fit.band.hop), frequencies)
+        peaks: Real = (np.abs(self._spectrum) - np.abs(offset)).max(axis=0)
+        return peaks
+
+    def _worse(self, found: BandJudgement, errors: Real) -> BandJudgement:
+        if errors.max() <= found.error:
+            return found
+        return replace(found, error=float(errors.max()), worst_frequency=float(self._frequencies[errors.argmax()]))
+
+    def _bound(self, errors: Real) -> Real:
+        """From errors of sums over frames to the user's error."""
+        in_samples = np.abs(self._fit.unfiltered(errors, self._frequencies))
+        return self._yardstick.bound(self._spectrum, in_samples, self._frequencies)
+
+    def _difference(self, other: BandFit) -> Real:
+        return self._yardstick.difference(self._spectrum, other.spectrum(self._frequencies), self._frequencies)
+
+    def _recorded_noise(self) -> Real:
+        noise = np.sqrt(np.mean(np.abs(self._fit.window.residual) ** 2, axis=0))
+        return np.tile(_NOISE_PEAK * noise * math.sqrt(len(self._fit.frames)), (len(self._frequencies), 1))
+
+    def _fit_error(self, uncertainty: Uncertainty) -> Real:
+        return np.maximum(*uncertainty.of_spectrum(self._fit.tail.poles, self._frequencies * self._fit.band.hop))
+
+    def _unmeasured_decay(self, uncertainty: Uncertainty) -> Real:
+        """A mode whose decay is not yet measured may ring for far longer than the fit says."""
+        fit = self._fit
+        decay, amplitudes = -fit.window.poles.real, np.abs(fit.tail.amplitudes)
+        slowest = decay - SIGNIFICANT * uncertainty.of_poles
+        is_open = (slowest < decay / 2) & (amplitudes.max(axis=1) > uncertainty.noise)
+        life = np.maximum(1 / np.maximum(slowest, 1 / self._longest_life), -1 / (fit.tail.poles.real - 1e-150))
+        errors = np.where(is_open, life, 0)[:, None] * amplitudes
+        return np.vstack([np.zeros((self._grid_points, errors.shape[1])), errors[fit.owned]])
+
+    def _hidden_lines(self, uncertainty: Uncertainty) -> Real:
+        """Waiting uncovers a line that other modes mask. It does little for one that is lost in noise."""
+        amplitude = uncertainty.hidden_amplitude(self._frequencies * self._fit.band.hop)
+        masked = np.maximum(amplitude - _LOST_IN_NOISE * uncertainty.noise / math.sqrt(self._length), 0)
+        return np.outer(masked * self._longest_life, np.ones(len(self._fit.weights)))
+
+    def _held_out_power(self, earlier: BandFit) -> Real:
+        fit, grid = self._fit, self._frequencies[: self._grid_points]
+        unseen = fit.frames[len(earlier.frames) :]
+        missed = dft(unseen - earlier.tail(np.arange(float(len(unseen)))), grid * fit.band.hop)
+        density = np.mean(np.abs(fit.unfiltered(missed, grid)) ** 2, axis=0)
+        power: Real = density * (fit.band.high - fit.band.low) / (len(unseen) * fit.band.hop)
+        return power
+
+    def _undamped_frequency(self) -> float | None:
+        fit = self._fit
+        if fit.uncertainty is None:
+            return None
+        fastest = np.abs(fit.window.poles.real) + SIGNIFICANT * fit.uncertainty.of_poles
+        is_undamped = fit.owned & (fastest * LOSSLESS_Q < np.pi * fit.frequencies * fit.band.hop)
+        strength = np.linalg.norm(fit.tail.amplitudes, axis=1) * is_undamped
+        return float(fit.frequencies[strength.argmax()]) if is_undamped.any() else None

@@ -1,0 +1,168 @@
+"""What an excitation comes to, once its solver has ended."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pmsi_server.arrays import Complex, Real, Samples
+from pmsi_server.engine import outcome
+from pmsi_server.engine.excitation import Excitation
+from pmsi_server.engine.growth import Growth
+from pmsi_server.engine.hindsight import Audit, audit, surprise
+from pmsi_server.engine.outcome import Outcome
+from pmsi_server.engine.prediction import Check, Prediction
+from pmsi_server.engine.problem import Problem
+from pmsi_server.engine.resonances import Line, find_resonances
+from pmsi_server.engine.saving import Saving, samples_for_plain_dft, samples_to_decay
+from pmsi_server.engine.settings import Settings
+from pmsi_server.engine.survey import Survey
+from pmsi_server.engine.tail import Tail, join_tail
+from pmsi_server.engine.yardstick import Yardstick
+
+_GRID_POINTS = 512
+_MOST_ADDED_SAMPLES = 1_000_000
+"""Over all channels."""
+
+
+@dataclass(frozen=True)
+class Conclusion:
+    """`stop_sample` counts the samples that the decision used. `shadow` is how that decision held up."""
+
+    problem: Problem
+    settings: Settings
+    outcome: Outcome
+    history: list[Check]
+    stop_sample: int | None
+    error_estimate: float | None
+    survey: Survey
+    prediction: Prediction
+    tail: Tail
+    recorded: Samples
+    completed_length: int
+    resonances: list[Line]
+    saving: Saving
+    growth: Growth | None
+    shadow: Audit | None
+    warnings: list[str]
+
+    def spectra(self, frequencies: Real) -> Complex:
+        """In the solver's units (frequencies x channels)."""
+        per_sample = frequencies * self.problem.interval
+        return self.problem.in_units(self.prediction.spectrum(per_sample), per_sample)
+
+    def predicted_samples(self) -> Samples:
+        """What follows `recorded`."""
+        return self.tail(len(self.recorded), self.completed_length)
+
+
+def conclude(run: Excitation, steps_made: int | None = None) -> Conclusion:
+    """The run must have at least one finite sample."""
+    problem, settings, record = run.problem, run.settings, run.record
+    run.judge()
+    decision = run.history[-1] if run.next_check is None else None
+    ending, check, shadow, warnings = _final_word(run, decision)
+    assert check.prediction is not None
+
+    recorded, seen = record.first(check.samples), run.survey(check.samples)
+    frequencies = check.prediction.frequencies(_GRID_POINTS)
+    spectrum = check.prediction.spectrum(frequencies)
+    yardstick = _yardstick(run, check.prediction)
+    tail = join_tail(check.prediction, recorded)
+    to_decay = samples_to_decay(tail, recorded, seen)
+    for_plain_dft = samples_for_plain_dft(tail, recorded, spectrum, frequencies, yardstick, settings.tolerance)
+    if ending.code == "predicted" and for_plain_dft <= check.samples:
+        ending = replace(ending, code="decayed", reason="the response has decayed: the rest of the run changes little")
+
+    wanted = max(to_decay, 2 * for_plain_dft if for_plain_dft > check.samples else 0)
+    longest = check.samples + _MOST_ADDED_SAMPLES // len(problem.channels)
+    if wanted > longest:
+        warnings.append("the completed signals end before the response does: use spectra.csv or the model instead")
+
+    stop_sample = check.samples if ending.verdict == "converged" else decision.samples if decision else None
+    saving = Saving(problem.steps_for(record.received) if steps_made is None else steps_made)
+    if ending.verdict == "converged":
+        saving = Saving(saving.steps_made, _capped(problem, to_decay), _capped(problem, for_plain_dft))
+    return Conclusion(
+        problem,
+        settings,
+        ending,
+        run.history,
+        stop_sample,
+        math.sqrt(check.e_f) if math.isfinite(check.e_f) and ending.verdict != "diverged" else None,
+        seen,
+        check.prediction,
+        tail,
+        recorded
+        if ending.verdict == "diverged" or run.growth or record.broken_channel is not None
+        else record.first(record.finite),
+        math.ceil(min(wanted, longest)),
+        find_resonances(check.prediction, seen.source_end, np.abs(spectrum).max(axis=0) * seen.live),
+        saving,
+        run.growth,
+        shadow,
+        warnings + _doubts(problem, seen),
+    )
+
+
+def _final_word(run: Excitation, decision: Check | None) -> tuple[Outcome, Check, Audit | None, list[str]]:
+    """A prediction that passed is delivered unless the samples after it contradict it."""
+    samples = run.record.first(run.record.finite)
+    shadow, warnings = None, []
+    decided = run.outcome if decision else None
+    diverged = decided if decided and decided.verdict == "diverged" else run.divergence()
+    if decision and decided and decision.prediction and decision.passed:
+        if diverged:
+            return decided, decision, None, [f"the result is from before this happened: {diverged.reason}"]
+        yardstick = _yardstick(run, decision.prediction)
+        change = surprise(decision.prediction, samples, yardstick)
+        shadow = audit(decision.prediction, samples, yardstick) if run.settings.shadow else None
+        if change <= run.settings.tolerance:
+            return decided, decision, shadow, []
+        warnings.append(
+            f"the stop at t = {run.problem.time_of(decision.samples - 1):.5g} was wrong: later samples change the "
+            f"answer by {change:.2g}, so the result is from the whole record. Is the round trip longer than assumed?"
+        )
+
+    usable = max(run.growth.onset, 1) if diverged and run.growth else len(samples)
+    seen = run.survey(usable)
+    check = run.new_criterion().check(samples[:usable], seen, complete=True)
+    if diverged:
+        return diverged, check, None, warnings
+    run.history.append(check)
+    ending = run.standing(check, seen) if seen.live.any() else outcome.NO_SIGNAL
+    return ending or outcome.solver_ended(run.problem, check, run.settings), check, shadow, warnings
+
+
+def _yardstick(run: Excitation, prediction: Prediction) -> Yardstick:
+    yardstick = Yardstick(run.problem, run.survey(prediction.samples))
+    yardstick.observe(np.abs(prediction.spectrum(prediction.frequencies(_GRID_POINTS))).max(axis=0))
+    return yardstick
+
+
+def _capped(problem: Problem, samples: float) -> int | None:
+    if math.isinf(samples):
+        return problem.step_limit
+    return min(problem.steps_for(samples), problem.step_limit or 2**63)
+
+
+def _doubts(problem: Problem, seen: Survey) -> list[str]:
+    """What had to be assumed, and what was not judged."""
+    doubts = []
+    if problem.source_end is None:
+        end = problem.time_of(seen.source_end)
+        doubts.append(f"the source's end is unknown and was taken as t = {end:.4g}: give --source-end")
+    if problem.round_trip is None and not problem.endless_source:
+        wait = seen.round_trip * problem.interval
+        doubts.append(
+            f"the round trip is unknown, so echoes were awaited only for a time of {wait:.3g}: give --round-trip"
+        )
+    if seen.live.any() and not seen.live.all():
+        dead = ", ".join(name for name, live in zip(problem.channels, seen.live, strict=True) if not live)
+        doubts.append(f"no signal in {dead}, which took no part in the decision")
+    driven = [str(port.number) for port, share in zip(problem.ports, seen.incident_shares, strict=True) if share > 0.05]
+    if len(driven) > 1:
+        doubts.append(
+            f"waves come in at ports {', '.join(driven)} at once, so the ratios in the Touchstone file are not S"
+        )
+    return doubts

@@ -1,0 +1,58 @@
+"""Holding a prediction against the samples that came after it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pmsi_server.arrays import Samples
+from pmsi_server.engine.prediction import Prediction
+from pmsi_server.engine.yardstick import Yardstick
+from pmsi_server.estimation.filterbank import FilterBank
+from pmsi_server.estimation.fourier import dft, faded
+
+_FADE = 0.3
+_GRID_POINTS = 4001
+# Fewer frames cannot tell the band from its surroundings.
+_FEWEST_FRAMES = 8
+
+
+@dataclass(frozen=True)
+class Audit:
+    """The prediction against a plain transform of the whole run."""
+
+    true_error: float
+    reference_error: float
+    """How much that transform still moved in the run's last 30 %."""
+
+
+def audit(prediction: Prediction, samples: Samples, yardstick: Yardstick) -> Audit:
+    frequencies = prediction.frequencies(_GRID_POINTS)
+    parts = np.split(frequencies, [_GRID_POINTS])
+    records = (faded(samples, _FADE), faded(samples[: int((1 - _FADE) * len(samples))], _FADE))
+    reference, earlier = (np.vstack([dft(record, part) for part in parts]) for record in records)
+    yardstick.observe(np.abs(reference).max(axis=0))
+    errors = (
+        yardstick.difference(x, reference, frequencies).max() for x in (prediction.spectrum(frequencies), earlier)
+    )
+    return Audit(*map(float, errors))
+
+
+def surprise(prediction: Prediction, samples: Samples, yardstick: Yardstick) -> float:
+    """How much the later samples alone would change the predicted answer."""
+    first, last = prediction.bands[0].fit, prediction.bands[-1].fit
+    if len(samples) - prediction.samples < _FEWEST_FRAMES * first.band.hop:
+        return 0.0
+    bank = FilterBank(first.band.low, last.band.high, first.band.hop)
+    bank.extend(samples)
+    worst = 0.0
+    for index, part in enumerate(prediction.bands):
+        fit = part.fit
+        later = bank.frames(index)[len(fit.frames) :] * fit.weights
+        missed = faded(later - fit.tail(np.arange(float(len(later)))), _FADE)
+        frequencies = np.r_[np.linspace(fit.band.low, fit.band.high, 256), fit.frequencies[fit.owned]]
+        per_frame = frequencies * fit.band.hop
+        change = dft(missed, per_frame) * np.exp(-2j * np.pi * per_frame * len(fit.frames))[:, None]
+        spectrum = fit.spectrum(frequencies)
+        errors = yardstick.difference(spectrum, spectrum + fit.unfiltered(change, frequencies), frequencies)
+        worst = max(worst, float(errors.max()))
+    return worst

@@ -1,0 +1,151 @@
+"""The `safe` profile: stop when the completed answer, not just the fit, is known to the tolerance."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from pmsi_server.arrays import Real, Samples
+from pmsi_server.engine.band_fit import fit_band, with_uncertainty
+from pmsi_server.engine.band_judge import HELD_OUT, BandJudge, BandJudgement
+from pmsi_server.engine.prediction import Check, Prediction
+from pmsi_server.engine.problem import Problem
+from pmsi_server.engine.settings import Settings
+from pmsi_server.engine.survey import Survey
+from pmsi_server.engine.yardstick import Yardstick
+from pmsi_server.estimation.filterbank import FilterBank, SubBand
+
+_CHECK_GROWTH = 1.04
+_SHORTEST_WINDOW = 24
+# The fits' cost grows as the cube of this, and the share of the window that the filter takes falls with it.
+_MOST_FRAMES = 200
+# Frames closer than this share of the band's shortest period add nothing.
+_FINEST_STEP = 1 / 16
+# A window that skips the early response spans this many round trips, so that no echo can pass for its start.
+_LATE_WINDOW_ROUND_TRIPS = 1.5
+
+
+def earliest_stop(survey: Survey) -> int:
+    """Silence is not convergence: even the fit that leaves out the newest samples must span a round trip."""
+    return survey.source_end + max(math.ceil(survey.round_trip / (1 - HELD_OUT)), _SHORTEST_WINDOW)
+
+
+class SafeCriterion:
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        self._problem, self._settings = problem, settings
+        self._bank: FilterBank | None = None
+        self._blocking_frequency: float | None = None
+        self._known_peaks = np.zeros(len(problem.channels))
+
+    def next_check(self, after: int) -> int:
+        if self._settings.block_steps:
+            return after + max(1, round(self._settings.block_steps / self._problem.steps_per_sample))
+        return max(math.ceil(after * _CHECK_GROWTH), after + 4, _SHORTEST_WINDOW)
+
+    def check(self, samples: Samples, survey: Survey, *, complete: bool = False) -> Check:
+        can_pass = len(samples) >= earliest_stop(survey) and bool(survey.live.any())
+        if not (can_pass or complete):
+            return Check(len(samples))
+        bank = self._filtered(samples, survey)
+        yardstick = Yardstick(self._problem, survey)
+        yardstick.observe(self._known_peaks)
+        tolerance = self._settings.tolerance
+
+        judged: dict[int, BandJudgement] = {}
+        for index in self._most_doubtful_first(bank):
+            frames = bank.frames(index) * yardstick.weights
+            judged[index] = self._judge(bank.bands[index], frames, survey, yardstick, complete=complete)
+            if judged[index].error > tolerance and not complete:
+                self._blocking_frequency = judged[index].worst_frequency
+                break
+        return self._sum_up(
+            len(samples), survey, [judged[index] for index in sorted(judged)], can_pass=can_pass, complete=complete
+        )
+
+    def _filtered(self, samples: Samples, survey: Survey) -> FilterBank:
+        """The bank is made again only when the window outgrows it, which costs a constant factor in all."""
+        hop = max(1, int(_FINEST_STEP / self._problem.band[1]))
+        while len(samples) - survey.source_end > hop * _MOST_FRAMES:
+            hop = max(hop + 1, int(hop * math.sqrt(2)))
+        if self._bank is None or self._bank.hop != hop:
+            self._bank = FilterBank(*self._problem.band, hop)
+        self._bank.extend(samples)
+        return self._bank
+
+    def _most_doubtful_first(self, bank: FilterBank) -> list[int]:
+        """One failing sub-band settles a check, and it is usually the one that failed last time."""
+        if len(bank.bands) == 1:
+            return [0]
+        loudness = bank.loudness()
+        rank = (loudness / (loudness.max(axis=0) + 1e-300)).max(axis=1)
+        if self._blocking_frequency is not None:
+            rank[np.searchsorted([band.high for band in bank.bands[:-1]], self._blocking_frequency)] = np.inf
+        return [int(index) for index in np.argsort(-rank, kind="stable")]
+
+    def _judge(
+        self, band: SubBand, frames: Samples, survey: Survey, yardstick: Yardstick, *, complete: bool
+    ) -> BandJudgement:
+        """The better of the windows that may be tried."""
+        tolerance = self._settings.tolerance
+        longest_life = self._settings.hidden_q / (np.pi * sum(self._problem.band) / 2 * band.hop)
+        best: BandJudgement | None = None
+        for start in _window_starts(band, len(frames), survey):
+            if best and best.error > 30 * tolerance and not _has_faded(frames[start:], best):
+                break
+            judge = BandJudge(
+                with_uncertainty(fit_band(band, frames, yardstick.weights, start)), yardstick, longest_life
+            )
+            judgement = judge.judge(math.inf if complete else tolerance)
+            best = judgement if best is None or judgement.error < best.error else best
+            if judgement.error <= tolerance:
+                self._known_peaks = np.maximum(self._known_peaks, judge.peaks)
+                break
+        assert best is not None
+        return best
+
+    def _sum_up(
+        self, count: int, survey: Survey, judged: list[BandJudgement], *, can_pass: bool, complete: bool
+    ) -> Check:
+        worst = max(judged, key=lambda judgement: judgement.error)
+        e_f = worst.error**2 if can_pass and worst.error < 1e100 else math.inf
+        e_t = self._held_out_error([judgement.held_out_power for judgement in judged], survey)
+        passed = e_f <= self._settings.e_f and e_t <= self._settings.e_t
+        prediction = Prediction(count, [judgement.prediction for judgement in judged])
+        fits = [part.fit for part in prediction.bands]
+        undamped = [j.undamped_frequency for j in judged if j.undamped_frequency is not None]
+        return Check(
+            count,
+            order=sum(int(fit.owned.sum()) for fit in fits) * (1 if self._problem.is_complex else 2),
+            e_t=e_t,
+            e_f=e_f,
+            passed=passed,
+            worst_frequency=worst.worst_frequency,
+            undamped_frequency=undamped[0] if undamped else None,
+            prediction=prediction if passed or complete else None,
+        )
+
+    def _held_out_error(self, powers: list[Real | None], survey: Survey) -> float:
+        """The in-band mean square error of the worst channel, on signals scaled to a peak of 1."""
+        measured = [power for power in powers if power is not None]
+        if len(measured) < len(powers) or not survey.live.any():
+            return math.inf
+        total = np.sum(measured, axis=0) * (1 if self._problem.is_complex else 2)
+        return float(np.max(total[survey.live] / survey.peaks[survey.live] ** 2))
+
+
+def _window_starts(band: SubBand, frames: int, survey: Survey) -> Iterator[int]:
+    """All of the free response, and then its later part: early echoes and transients are no sum of few modes."""
+    first = min(math.ceil(survey.source_end / band.hop) + band.memory, frames)
+    yield first
+    length = frames - first
+    skipped = min(length // 2, length - math.ceil(_LATE_WINDOW_ROUND_TRIPS * survey.round_trip / band.hop))
+    if skipped > 0.15 * length and length - skipped >= _SHORTEST_WINDOW:
+        yield first + skipped
+
+
+def _has_faded(late_frames: Samples, whole: BandJudgement) -> bool:
+    """A shorter window resolves less, so it only helps once most of the signal is gone."""
+    fit = whole.prediction.fit
+    window = fit.frames[len(fit.frames) - len(fit.window.residual) :]
+    offset = fit.static.amplitudes.sum(axis=0)
+    return bool(np.linalg.norm(late_frames - offset) < 0.1 * np.linalg.norm(window - offset))

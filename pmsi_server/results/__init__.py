@@ -1,0 +1,3 @@
+"""The files of a result folder. docs/results.md describes them."""
+
+__all__: list[str] = []

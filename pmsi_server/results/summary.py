@@ -1,0 +1,127 @@
+"""result.json."""
+
+import math
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from pmsi_server import __version__
+from pmsi_server.arrays import Complex
+from pmsi_server.engine.conclusion import Conclusion
+from pmsi_server.engine.prediction import Check
+from pmsi_server.engine.problem import Problem
+from pmsi_server.engine.resonances import Line
+from pmsi_server.engine.saving import Saving
+
+FORMAT_VERSION = 1
+
+
+def summarize(result: Conclusion, *, name: str, excitation: int, warnings: list[str]) -> dict[str, Any]:
+    problem, growth = result.problem, result.growth
+    saving = _saving(result)
+    return {
+        "format_version": FORMAT_VERSION,
+        "pmsi_version": __version__,
+        "job": name,
+        "excitation": excitation,
+        "verdict": result.outcome.verdict,
+        "outcome": result.outcome.code,
+        "reason": result.outcome.reason,
+        "stop_time": problem.time_of(result.stop_sample - 1) if result.stop_sample else None,
+        "error_estimate": result.error_estimate,
+        "eta": saving["eta"],
+        "saving": saving,
+        "shadow": {key: finite(value) for key, value in asdict(result.shadow).items()} if result.shadow else None,
+        "growth": growth
+        and {
+            "channel": problem.channels[growth.channel],
+            "time": problem.time_of(growth.onset),
+            "frequency": growth.frequency / problem.interval,
+        },
+        "warnings": list(dict.fromkeys(warnings + result.warnings)),
+        "resonances": [_resonance(line, problem) for line in result.resonances],
+        "record": _record(result),
+        "ports": [
+            {
+                "number": port.number,
+                "z0": None if port.cutoff else port.z0,
+                "cutoff": port.cutoff,
+                "driven": bool(driven),
+            }
+            for port, driven in zip(problem.ports, np.arange(len(problem.ports)) == _driven(result), strict=True)
+        ],
+        "model": _model(result),
+        "settings": result.settings.model_dump(),
+        "history": [check_fields(check) | {"passed": check.passed} for check in result.history],
+    }
+
+
+def check_fields(check: Check) -> dict[str, Any]:
+    return {"samples": check.samples, "order": check.order, "E_t": finite(check.e_t), "E_f": finite(check.e_f)}
+
+
+def finite(value: float) -> float | None:
+    """JSON has no infinity."""
+    return float(value) if math.isfinite(value) else None
+
+
+def _driven(result: Conclusion) -> int:
+    return result.survey.driven if result.survey.incident_shares.any() else -1
+
+
+def _saving(result: Conclusion) -> dict[str, Any]:
+    saving = result.saving
+    steps_to_stop = result.problem.steps_for(result.stop_sample) if result.stop_sample else None
+    is_measured = result.settings.shadow and result.outcome.verdict == "converged"
+    counted = Saving(steps_to_stop or 0) if is_measured else saving
+    return {
+        "basis": "measured" if is_measured else "estimated",
+        "eta": counted.eta(saving.steps_made if is_measured else saving.steps_to_decay),
+        "eta_plain_dft": counted.eta(saving.steps_for_plain_dft),
+        "steps_to_stop": steps_to_stop,
+        **asdict(saving),
+    }
+
+
+def _record(result: Conclusion) -> dict[str, Any]:
+    problem, seen = result.problem, result.survey
+    return {
+        "channels": dict(zip(problem.channels, problem.starts.tolist(), strict=True)),
+        "interval": problem.interval,
+        "samples": len(result.recorded),
+        "is_complex": problem.is_complex,
+        "fmin": problem.fmin,
+        "fmax": problem.fmax,
+        "source_end": None if problem.endless_source else problem.time_of(seen.source_end),
+        "round_trip": seen.round_trip * problem.interval,
+    }
+
+
+def _resonance(line: Line, problem: Problem) -> dict[str, Any]:
+    pole, doubt = line.pole / problem.interval, line.uncertainty / problem.interval
+    # Each channel's amplitude is moved from its own sample time to the first channel's.
+    amplitudes = (
+        line.amplitudes * np.exp(pole * (problem.starts[0] - problem.starts)) * (1 if problem.is_complex else 2)
+    )
+    return {
+        "frequency": pole.imag / (2 * math.pi),
+        "q": pole.imag / (-2 * pole.real) if line.is_damped else None,
+        "decay_rate": -pole.real,
+        "amplitudes": dict(zip(problem.channels, _pairs(amplitudes), strict=True)),
+        "uncertainty": {"frequency": doubt.imag / (2 * math.pi), "decay_rate": doubt.real},
+    }
+
+
+def _model(result: Conclusion) -> dict[str, Any]:
+    tail, problem = result.tail, result.problem
+    return {
+        "start_sample": tail.start,
+        "poles": _pairs(tail.modes.poles / problem.interval),
+        "amplitudes": dict(zip(problem.channels, _pairs(tail.modes.amplitudes.T), strict=True)),
+        "constants": dict(zip(problem.channels, _pairs(tail.constant), strict=True)),
+    }
+
+
+def _pairs(values: Complex) -> list[Any]:
+    return list(np.stack([values.real, values.imag], axis=-1).tolist())

@@ -1,0 +1,28 @@
+"""Writing S-parameters as a Touchstone file: version 1.1, or 2.0 where the ports' impedances differ."""
+
+import numpy as np
+
+from pmsi_server.arrays import Complex, Real
+
+_PAIRS_PER_LINE = 4
+
+
+def format_touchstone(frequencies: Real, scattering: Complex, impedances: list[float], comments: list[str]) -> str:
+    """`scattering` is (frequencies x ports x ports), and the frequencies are in hertz."""
+    ports = len(impedances)
+    is_uniform = len(set(impedances)) == 1
+    lines = ["! " + " ".join(comment.split()).encode("ascii", "replace").decode() for comment in comments]
+    lines += [] if is_uniform else ["[Version] 2.0"]
+    lines.append(f"# Hz S RI R {impedances[0]:.12g}")
+    if not is_uniform:
+        lines += [f"[Number of Ports] {ports}", *(["[Two-Port Data Order] 21_12"] if ports == 2 else [])]
+        lines += [f"[Number of Frequencies] {len(frequencies)}"]
+        lines += ["[Reference] " + " ".join(f"{z:.12g}" for z in impedances), "[Network Data]"]
+    for frequency, matrix in zip(frequencies, scattering, strict=True):
+        # Two-ports alone go by column, on one line.
+        rows = [matrix.T.ravel()] if ports == 2 else matrix
+        parts = [part for row in rows for part in np.split(row, range(_PAIRS_PER_LINE, len(row), _PAIRS_PER_LINE))]
+        lines.append(
+            f"{frequency:.12g} " + "\n  ".join(" ".join(f"{s.real:.10g} {s.imag:.10g}" for s in p) for p in parts)
+        )
+    return "\n".join(lines + ([] if is_uniform else ["[End]"])) + "\n"

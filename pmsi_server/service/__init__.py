@@ -1,0 +1,3 @@
+"""Sockets, jobs and events."""
+
+__all__: list[str] = []

@@ -1,0 +1,83 @@
+"""From an adapter's description and the user's settings to the engine's problem."""
+
+import numpy as np
+
+from pmsi_server.arrays import Real
+from pmsi_server.engine.problem import Problem
+from pmsi_server.engine.settings import Settings
+from pmsi_server.network.ports import Port
+from pmsi_server.service.messages import Description
+from solver_adapters.errors import InputError
+
+# Zero itself is left out of a default band, since a static offset has no finite spectrum there.
+_LOWEST_SHARE = 1e-3
+
+
+def admit(job: Description, settings: Settings) -> tuple[Problem, list[str]]:
+    """The problem, and warnings about it."""
+    warnings = list(job.warnings)
+    fmin, fmax = _band(job, settings, warnings)
+    problem = Problem(
+        channels=tuple(channel.name for channel in job.channels),
+        starts=np.array([channel.start for channel in job.channels]),
+        interval=job.interval,
+        fmin=fmin,
+        fmax=fmax,
+        source_end=job.source_end if settings.source_end is None else settings.source_end,
+        round_trip=job.round_trip if settings.round_trip is None else settings.round_trip,
+        ports=_ports(job, settings, fmin, warnings),
+        is_complex=job.is_complex,
+        solver_step=job.solver_step,
+        step_limit=job.step_limit,
+    )
+    if settings.profile == "thesis":
+        warnings.append("the thesis profile is for comparison: its stop is often wrong, and its E_f is no error bound")
+    return problem, warnings
+
+
+def _band(job: Description, settings: Settings, warnings: list[str]) -> tuple[float, float]:
+    nyquist = 0.5 / job.interval
+    fmax = settings.fmax or min(job.fmax or nyquist, nyquist)
+    fmin = (job.fmin or _LOWEST_SHARE * fmax) if settings.fmin is None else settings.fmin
+    if fmax > nyquist * (1 + 1e-9):
+        raise InputError(f"fmax ({fmax:g}) is above {nyquist:g}, the highest frequency that these samples can hold")
+    if fmax - fmin < 1e-9 * fmax:
+        raise InputError(f"fmin ({fmin:g}) must be below fmax ({fmax:g}): give both, in the record's units")
+    if fmax < 1e-7 * nyquist:
+        raise InputError(f"fmax ({fmax:g}) is far below the sampling rate ({2 * nyquist:g}): is a unit missing?")
+    if job.fmax is None and settings.fmax is None:
+        warnings.append("the band is unknown, so all that the samples can hold is judged: give --fmin and --fmax")
+    elif job.fmax is not None:
+        margin = (job.fmax - (job.fmin or 0)) / 4
+        if fmax > job.fmax + margin or fmin < (job.fmin or 0) - margin:
+            warnings.append(
+                f"the band reaches beyond the source's, {job.fmin or 0:g} to {job.fmax:g}, which delays the stop"
+            )
+    return fmin, fmax
+
+
+def _ports(job: Description, settings: Settings, fmin: float, warnings: list[str]) -> tuple[Port, ...]:
+    if any(port.kind == "waveguide" for port in job.ports):
+        if not settings.cutoff:
+            warnings.append("waveguide ports need --cutoff for S-parameters: their signals are judged as probes")
+            return ()
+        if settings.cutoff >= fmin:
+            raise InputError(f"the band starts at {fmin:g}, at or below the cutoff {settings.cutoff:g}: raise --fmin")
+    elif settings.cutoff:
+        warnings.append("--cutoff has no effect, since the job has no waveguide port")
+    if any(port.kind == "line" for port in job.ports):
+        warnings.append("line ports are referred to --z0 at their measurement plane, not to the line's own impedance")
+
+    def weights(of_channel: dict[str, float]) -> Real:
+        return np.array([of_channel.get(channel.name, 0.0) for channel in job.channels])
+
+    return tuple(
+        Port(
+            port.number,
+            weights(port.voltage),
+            weights(port.current),
+            settings.z0 or port.z0,
+            settings.cutoff if port.kind == "waveguide" else None,
+        )
+        for port in job.ports
+    )

@@ -1,0 +1,109 @@
+"""The adapters' messages, checked. Unknown fields are ignored, so that newer adapters can add some."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError, model_validator
+
+from solver_adapters.errors import InputError
+from solver_adapters.protocol import VERSION
+
+Name = Annotated[str, Field(min_length=1, max_length=256)]
+Positive = Annotated[float, Field(gt=0)]
+NotNegative = Annotated[float, Field(ge=0)]
+
+
+class _Wire(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+
+class Channel(_Wire):
+    name: Name
+    start: float = 0.0
+
+
+class Port(_Wire):
+    number: int
+    voltage: dict[str, float] = Field(min_length=1)
+    current: dict[str, float] = Field(min_length=1)
+    kind: Literal["lumped", "line", "waveguide"] = "lumped"
+    z0: Positive = 50.0
+
+
+class Description(_Wire):
+    name: Name
+    channels: list[Channel] = Field(min_length=1, max_length=4096)
+    interval: Positive
+    fmin: NotNegative | None = None
+    fmax: Positive | None = None
+    source_end: Annotated[float, Field(ge=0, allow_inf_nan=True)] | None = None
+    round_trip: NotNegative | None = None
+    ports: list[Port] = []
+    is_complex: bool = False
+    convention: Literal["engineering", "physics"] = "engineering"
+    solver_step: Positive | None = None
+    step_limit: int | None = Field(default=None, ge=1)
+    excitation: int = Field(default=1, ge=1)
+    warnings: list[str] = []
+
+    @model_validator(mode="after")
+    def _names_agree(self) -> Self:
+        names = {channel.name for channel in self.channels}
+        if len(names) < len(self.channels):
+            raise ValueError("two channels have the same name")
+        for port in self.ports:
+            if unknown := (port.voltage.keys() | port.current.keys()) - names:
+                raise ValueError(f"port {port.number} uses {min(unknown)!r}, which is no channel")
+        return self
+
+
+class _Message(_Wire):
+    job: str = Field(pattern=r"^[A-Za-z0-9_-]{1,64}$")
+
+
+class Open(_Message):
+    type: Literal["open"]
+    description: Description
+    config: str | None = None
+    environment: dict[str, str] = {}
+    settings: dict[str, Any] = {}
+
+
+class Block(_Message):
+    type: Literal["block"]
+    first: int = Field(ge=0)
+
+
+class Finish(_Message):
+    type: Literal["finish"]
+    steps: int | None = Field(default=None, ge=0)
+    warnings: list[str] = []
+
+
+class Ping(_Message):
+    type: Literal["ping"]
+
+
+class Cancel(_Message):
+    type: Literal["cancel"]
+
+
+Message = Open | Block | Finish | Ping | Cancel
+_ANY_MESSAGE: TypeAdapter[Message] = TypeAdapter(Annotated[Message, Field(discriminator="type")])
+
+
+def parse(header: dict[str, Any]) -> Message:
+    if header.get("version") != VERSION:
+        raise InputError(f"this daemon speaks protocol version {VERSION}, not {header.get('version')!r:.20}")
+    try:
+        return _ANY_MESSAGE.validate_python(header)
+    except ValidationError as problem:
+        raise InputError(f"bad message: {first_fault(problem)}") from problem
+
+
+def first_fault(problem: ValidationError) -> str:
+    """One line, where pydantic would give a page."""
+    fault = problem.errors()[0]
+    message = fault["msg"].removeprefix("Value error, ")
+    given = "" if isinstance(fault["input"], dict) else f", not {fault['input']!r:.40}"
+    place = ".".join(map(str, fault["loc"]))
+    return f"{place}{': ' if place else ''}{message[0].lower()}{message[1:]}{given}"

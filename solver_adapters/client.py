@@ -177,7 +177,8 @@ class Client:
             self._accepted = True
             self.status = Status(**{field.name: header[field.name] for field in fields(Status)})
         elif header["type"] == "result":
-            self._completed, *contents = payloads
+            recorded, predicted, *contents = payloads
+            self._completed = recorded + predicted
             self._files = dict(zip(header["files"], contents, strict=True))
         elif header["type"] == "error" and self._files is None:
             raise (InputError if header["code"] == "bad_input" else DaemonError)(header["message"])

@@ -1,11 +1,14 @@
 """The wire format, as docs/protocol.md specifies it."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import msgpack
 import numpy as np
 from numpy.typing import NDArray
+
+Frames = Sequence[bytes | memoryview]
 
 VERSION = 1
 SAMPLE_TYPES = {False: np.dtype("<f8"), True: np.dtype("<c16")}
@@ -54,7 +57,7 @@ class Job:
         return asdict(self)
 
 
-def encode(kind: str, job: str, payloads: list[bytes] | None = None, **fields: Any) -> list[bytes]:
+def encode(kind: str, job: str, payloads: Frames | None = None, **fields: Any) -> Frames:
     header = {"version": VERSION, "type": kind, "job": job, **fields}
     return [msgpack.packb(header, default=_plain), *(payloads or [])]
 

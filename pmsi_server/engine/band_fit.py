@@ -18,6 +18,8 @@ from pmsi_server.estimation.uncertainty import Uncertainty
 FEWEST_FRAMES = 12
 # More than half, since several channels add rows to the Hankel matrix but no columns.
 _LAG_SHARE = 0.6
+# In RMS values. Noise exceeds it at one frequency in a billion.
+_LARGEST_NOISE_PEAK = 4.6
 # A mode that ends the window below this many times the residual is not told from noise.
 SIGNIFICANT = 3.0
 
@@ -31,7 +33,8 @@ class BandFit:
     weights: Real
     window: WindowFit
     tail: Modes
-    uncertainty: Uncertainty | None = None
+    deviations: Real | None = None
+    """The poles' standard deviations, where they were worked out."""
 
     @cached_property
     def frequencies(self) -> Real:
@@ -73,11 +76,14 @@ class BandFit:
         return unweights
 
 
-def fit_band(band: SubBand, frames: Samples, weights: Real, start: int) -> BandFit:
-    """Fit frames[start:] with one pencil for all channels. Too short a window gets no tail."""
+def fit_band(band: SubBand, frames: Samples, weights: Real, start: int, noise: Real) -> BandFit:
+    """Fit frames[start:] with one pencil for all channels. Too short a window gets no tail.
+
+    `noise` is the RMS that each channel's white noise would have in the frames, were the filter flat.
+    """
     window = frames[start:]
     poles = np.zeros(0, complex)
-    if len(window) >= FEWEST_FRAMES and window.any():
+    if len(window) >= FEWEST_FRAMES and not _is_noise(band, window, noise):
         hankel = hankel_rows(_independent(window), int(_LAG_SHARE * len(window)), without=0 if band.sees_zero else None)
         values, vectors = row_space(compress(hankel))
         poles = pencil_poles(vectors[:, : above_noise(values)])
@@ -87,14 +93,20 @@ def fit_band(band: SubBand, frames: Samples, weights: Real, start: int) -> BandF
     return BandFit(band, frames, weights, fit, _damped_tail(fit))
 
 
-def with_uncertainty(fit: BandFit) -> BandFit:
-    """The fit with its error bounds, and with no mode ringing for longer than those can vouch for."""
-    if len(fit.tail) == 0:
-        return fit
-    uncertainty, poles = Uncertainty(fit.window), fit.tail.poles
-    floor = np.where(poles == 0, 0, np.minimum(uncertainty.of_poles, 1 / len(fit.window.residual)))
+def vouched_for(fit: BandFit, uncertainty: Uncertainty) -> BandFit:
+    """The fit, with no mode ringing for longer than its uncertainty can vouch for."""
+    poles = fit.tail.poles
+    floor = np.where(poles == 0, 0, np.minimum(uncertainty.of_poles, 1 / len(fit.window)))
     tail = Modes(np.minimum(poles.real, -floor) + 1j * poles.imag, fit.tail.amplitudes)
-    return replace(fit, tail=tail, uncertainty=uncertainty)
+    return replace(fit, tail=tail, deviations=uncertainty.of_poles)
+
+
+def _is_noise(band: SubBand, window: Samples, noise: Real) -> bool:
+    """Most sub-bands of a long record hold nothing else, and a pencil would fit poles to it."""
+    if band.hop == 1:
+        return not window.any()
+    spectrum = np.abs(np.fft.fft(window - window.mean(axis=0) * band.sees_zero, 2 * len(window), axis=0))
+    return bool(np.all(spectrum <= _LARGEST_NOISE_PEAK * noise * np.sqrt(len(window))))
 
 
 def _independent(window: Samples) -> Samples:
@@ -108,9 +120,7 @@ def _independent(window: Samples) -> Samples:
 
 def _damped_tail(fit: WindowFit) -> Modes:
     """Growing modes decay instead, and noise may not ring for longer than it was watched."""
-    if len(fit.poles) == 0:
-        return Modes(fit.poles, fit.coefficients)
-    tail, length = fit.continuation, len(fit.residual)
+    tail, length = fit.modes_from(len(fit)), max(len(fit), 1)
     noise = np.linalg.norm(fit.residual) / np.sqrt(length)
     is_noise = (np.linalg.norm(tail.amplitudes, axis=1) < SIGNIFICANT * noise) & (tail.poles != 0)
     decay = np.maximum(np.abs(tail.poles.real), np.where(is_noise, 1 / length, 0))

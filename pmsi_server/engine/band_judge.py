@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pmsi_server.arrays import Real
-from pmsi_server.engine.band_fit import FEWEST_FRAMES, SIGNIFICANT, BandFit, fit_band
+from pmsi_server.arrays import Real, Samples
+from pmsi_server.engine.band_fit import FEWEST_FRAMES, SIGNIFICANT, BandFit, fit_band, vouched_for
 from pmsi_server.engine.outcome import LOSSLESS_Q
 from pmsi_server.engine.prediction import BandPrediction
 from pmsi_server.engine.yardstick import Yardstick
+from pmsi_server.estimation.filterbank import SubBand
 from pmsi_server.estimation.fourier import dft
 from pmsi_server.estimation.uncertainty import Uncertainty
 
@@ -20,6 +21,10 @@ _FEWEST_FREQUENCIES = 32
 _LOST_IN_NOISE = 8.0
 # The largest of many Rayleigh-distributed values, in standard deviations.
 _NOISE_PEAK = 4.0
+# Rounding noise is stronger in the band than beside it. A residual beyond this factor is a misfit.
+_NOISE_COLOUR = 10.0
+_ECHO_REPEATS = 20.0
+_ECHO_REPEATS_IN_WINDOW = 2.0
 
 
 @dataclass(frozen=True)
@@ -33,19 +38,35 @@ class BandJudgement:
     held_out_power: Real | None = None
 
 
-class BandJudge:
-    """Judges `fit`. A line rings for at most `longest_life` frames, unless the fit shows more."""
+@dataclass(frozen=True)
+class BandFacts:
+    """What holds for every fit of a sub-band, in its frames."""
 
-    def __init__(self, fit: BandFit, yardstick: Yardstick, longest_life: float) -> None:
-        self._fit, self._yardstick, self._longest_life = fit, yardstick, longest_life
-        band, self._length = fit.band, len(fit.window.residual)
+    free_from: int
+    """The first frame that the source does not reach."""
+    round_trip: int
+    noise: Real
+    hidden_q: float
+    lowest_frequency: float
+    """In cycles per sample. Below it, a line of a given Q is taken to ring no longer."""
+
+
+class BandJudge:
+    """Judges the fit of frames[start:]."""
+
+    def __init__(self, band: SubBand, frames: Samples, start: int, yardstick: Yardstick, facts: BandFacts) -> None:
+        fit = fit_band(band, frames, yardstick.weights, start, facts.noise)
+        self._uncertainty = Uncertainty(fit.window) if len(fit.tail) else None
+        self._fit = fit = vouched_for(fit, self._uncertainty) if self._uncertainty else fit
+        self._facts = facts
+        self._length = len(fit.window)
         self._grid_points = max(_FEWEST_FREQUENCIES, math.ceil(2 * self._length * band.hop * (band.high - band.low)))
         # Just off zero, where a static offset has no finite spectrum.
         grid = np.linspace(max(band.low, 1e-3 * band.high), band.high, self._grid_points)
         self._frequencies = np.r_[grid, fit.frequencies[fit.owned]]
         self._spectrum = fit.spectrum(self._frequencies)
         self.peaks = self._peaks()
-        yardstick.observe(self.peaks)
+        self._yardstick = yardstick.with_peaks(self.peaks)
 
     def judge(self, give_up_above: float) -> BandJudgement:
         """The cheapest tests come first, since most checks fail."""
@@ -54,20 +75,26 @@ class BandJudge:
         if self._length < FEWEST_FRAMES / (1 - HELD_OUT):
             return replace(found, error=math.inf)
         found = self._worse(found, self._bound(self._recorded_noise()))
-        if fit.uncertainty:
+        if self._uncertainty:
             for bound in (self._fit_error, self._unmeasured_decay, self._hidden_lines):
-                found = self._worse(found, self._bound(bound(fit.uncertainty)))
+                found = self._worse(found, self._bound(bound(self._uncertainty)))
                 if found.error > give_up_above:
                     return found
 
         start, held_out = len(fit.frames) - self._length, math.ceil(HELD_OUT * self._length)
-        earlier = fit_band(fit.band, fit.frames[:-held_out], fit.weights, start)
+        earlier = self._refit(start, len(fit.frames) - held_out)
         found = replace(self._worse(found, self._difference(earlier)), held_out_power=self._held_out_power(earlier))
         if found.error > give_up_above:
             return found
-        later = fit_band(fit.band, fit.frames, fit.weights, start + held_out)
+        found = self._worse(found, self._unforeseen_echoes())
+        if found.error > give_up_above:
+            return found
+        later = self._refit(start + held_out, len(fit.frames))
         rivals = [earlier.window.poles, later.window.poles]
         return replace(self._worse(found, self._difference(later)), prediction=BandPrediction(fit, rivals))
+
+    def _refit(self, start: int, stop: int) -> BandFit:
+        return fit_band(self._fit.band, self._fit.frames[:stop], self._fit.weights, start, self._facts.noise)
 
     def _peaks(self) -> Real:
         """A static offset's pole at zero would dwarf the response, and so loosen a probe's tolerance."""
@@ -102,15 +129,42 @@ class BandJudge:
         decay, amplitudes = -fit.window.poles.real, np.abs(fit.tail.amplitudes)
         slowest = decay - SIGNIFICANT * uncertainty.of_poles
         is_open = (slowest < decay / 2) & (amplitudes.max(axis=1) > uncertainty.noise)
-        life = np.maximum(1 / np.maximum(slowest, 1 / self._longest_life), -1 / (fit.tail.poles.real - 1e-150))
+        life = np.maximum(
+            1 / np.maximum(slowest, 1 / self._longest_life(fit.frequencies)), -1 / (fit.tail.poles.real - 1e-150)
+        )
         errors = np.where(is_open, life, 0)[:, None] * amplitudes
         return np.vstack([np.zeros((self._grid_points, errors.shape[1])), errors[fit.owned]])
 
     def _hidden_lines(self, uncertainty: Uncertainty) -> Real:
         """Waiting uncovers a line that other modes mask. It does little for one that is lost in noise."""
         amplitude = uncertainty.hidden_amplitude(self._frequencies * self._fit.band.hop)
-        masked = np.maximum(amplitude - _LOST_IN_NOISE * uncertainty.noise / math.sqrt(self._length), 0)
-        return np.outer(masked * self._longest_life, np.ones(len(self._fit.weights)))
+        noise = min(uncertainty.noise, _NOISE_COLOUR * float(np.linalg.norm(self._facts.noise)))
+        masked = np.maximum(amplitude - _LOST_IN_NOISE * noise / math.sqrt(self._length), 0)
+        return masked * self._longest_life(self._frequencies)[:, None]
+
+    def _longest_life(self, frequencies: Real) -> Real:
+        """In frames. No line is taken to ring for longer, unless a fit shows that it does."""
+        return self._facts.hidden_q / (
+            np.pi * np.maximum(frequencies, self._facts.lowest_frequency) * self._fit.band.hop
+        )
+
+    def _unforeseen_echoes(self) -> Real:
+        """What an older fit did not foresee may be an echo, and come again many times.
+
+        If echoes recur at all, one of them lies in the last round trip, and in the last half of the record.
+        """
+        fit, facts = self._fit, self._facts
+        span = min(facts.round_trip, (len(fit.frames) - facts.free_from) // 2)
+        seen = len(fit.frames) - span
+        unseen = fit.frames[seen:]
+        per_frame = self._frequencies * fit.band.hop
+        older = self._refit(max(facts.free_from, seen - self._length), seen)
+        # A fit that an echo has thrown can be worse than none.
+        forecasts = (older.tail(np.arange(float(span))), fit.static.amplitudes.sum(axis=0))
+        missed = [self._bound(np.abs(dft(unseen - forecast, per_frame))) for forecast in forecasts]
+        # An echo inside the window also shows in the other tests. One before the window shows only here.
+        is_whole = len(fit.frames) - self._length <= facts.free_from
+        return (_ECHO_REPEATS_IN_WINDOW if is_whole else _ECHO_REPEATS) * min(missed, key=np.max)
 
     def _held_out_power(self, earlier: BandFit) -> Real:
         fit, grid = self._fit, self._frequencies[: self._grid_points]
@@ -122,9 +176,9 @@ class BandJudge:
 
     def _undamped_frequency(self) -> float | None:
         fit = self._fit
-        if fit.uncertainty is None:
+        if fit.deviations is None:
             return None
-        fastest = np.abs(fit.window.poles.real) + SIGNIFICANT * fit.uncertainty.of_poles
+        fastest = np.abs(fit.window.poles.real) + SIGNIFICANT * fit.deviations
         is_undamped = fit.owned & (fastest * LOSSLESS_Q < np.pi * fit.frequencies * fit.band.hop)
         strength = np.linalg.norm(fit.tail.amplitudes, axis=1) * is_undamped
         return float(fit.frequencies[strength.argmax()]) if is_undamped.any() else None

@@ -126,7 +126,7 @@ def _final_word(run: Excitation, decision: Check | None) -> tuple[Outcome, Check
 
     usable = max(run.growth.onset, 1) if diverged and run.growth else len(samples)
     seen = run.survey(usable)
-    check = run.new_criterion().check(samples[:usable], seen, complete=True)
+    check = (run.new_criterion() if diverged else run.criterion).check(samples[:usable], seen, complete=True)
     if diverged:
         return diverged, check, None, warnings
     run.history.append(check)
@@ -135,9 +135,8 @@ def _final_word(run: Excitation, decision: Check | None) -> tuple[Outcome, Check
 
 
 def _yardstick(run: Excitation, prediction: Prediction) -> Yardstick:
-    yardstick = Yardstick(run.problem, run.survey(prediction.samples))
-    yardstick.observe(np.abs(prediction.spectrum(prediction.frequencies(_GRID_POINTS))).max(axis=0))
-    return yardstick
+    peaks = np.abs(prediction.spectrum(prediction.frequencies(_GRID_POINTS))).max(axis=0)
+    return Yardstick(run.problem, run.survey(prediction.samples)).with_peaks(peaks)
 
 
 def _capped(problem: Problem, samples: float) -> int | None:

@@ -51,10 +51,12 @@ class Excitation:
             self._decide(self.divergence())
             self.history.append(Check(self.record.finite + 1))
             return self.history[-1]
-        count = 0
-        while self.next_check <= self.record.finite:
-            count, self.next_check = self.next_check, self.criterion.next_check(self.next_check)
-        return self._check(count) if count else None
+        if self.next_check > self.record.finite:
+            return None
+        count = self.next_check
+        while (later := self.criterion.next_check(count)) <= self.record.finite:
+            count = later
+        return self._check(count)
 
     def survey(self, count: int) -> Survey:
         samples = self.record.first(count)
@@ -63,13 +65,16 @@ class Excitation:
         self._peaks, self._surveyed = np.maximum(self._peaks, peaks(samples[self._surveyed :])), len(samples)
         return survey(self.problem, samples, self._peaks)
 
-    def divergence(self, count: int | None = None) -> Outcome | None:
-        """Look for growth in the first `count` samples; by default, for that or a NaN in all of them."""
-        samples, broken = self.record.first(count or self.record.finite), self.record.broken_channel
-        if count is None and broken is not None:
-            self.growth = trace_breakdown(samples, broken)
-            return outcome.not_finite(self.problem, broken, len(samples), self.growth)
-        self.growth = find_growth(samples, self.survey(len(samples))) if len(samples) else None
+    def divergence(self) -> Outcome | None:
+        """Look for a NaN or for growth in all that has arrived."""
+        count, broken = self.record.finite, self.record.broken_channel
+        if broken is None:
+            return self._growing(count, self.survey(count))
+        self.growth = trace_breakdown(self.record.first(count), broken)
+        return outcome.not_finite(self.problem, broken, count, self.growth)
+
+    def _growing(self, count: int, seen: Survey) -> Outcome | None:
+        self.growth = find_growth(self.record.first(count), seen)
         return outcome.growing(self.problem, self.growth) if self.growth else None
 
     def standing(self, check: Check, seen: Survey) -> Outcome | None:
@@ -86,9 +91,10 @@ class Excitation:
 
     def _check(self, count: int) -> Check:
         seen = self.survey(count)
-        diverged = self.divergence(count)
+        diverged = self._growing(count, seen)
         check = Check(count) if diverged else self.criterion.check(self.record.first(count), seen)
         self.history.append(check)
+        self.next_check = self.criterion.next_check(count)
         self._decide(diverged or self.standing(check, seen))
         self.steps_left = self._steps_left(seen)
         return check

@@ -30,7 +30,6 @@ def audit(prediction: Prediction, samples: Samples, yardstick: Yardstick) -> Aud
     parts = np.split(frequencies, [_GRID_POINTS])
     records = (faded(samples, _FADE), faded(samples[: int((1 - _FADE) * len(samples))], _FADE))
     reference, earlier = (np.vstack([dft(record, part) for part in parts]) for record in records)
-    yardstick.observe(np.abs(reference).max(axis=0))
     errors = (
         yardstick.difference(x, reference, frequencies).max() for x in (prediction.spectrum(frequencies), earlier)
     )

@@ -8,7 +8,6 @@ from pmsi_server.arrays import Complex, Real
 from pmsi_server.engine.band_fit import SIGNIFICANT
 from pmsi_server.engine.prediction import BandPrediction, Prediction
 from pmsi_server.estimation.clustering import nearest
-from pmsi_server.estimation.modes import Modes
 
 # As shares of a line's half width, or of the window's resolution for a line too narrow to measure.
 _STAYS_WITHIN = 0.1
@@ -47,13 +46,13 @@ def _stable_lines(part: BandPrediction, source_end: int, peaks: Real) -> list[Li
     poles, length = fit.window.poles, len(fit.window.residual)
     if len(poles) == 0:
         return []
-    deviation = SIGNIFICANT * fit.uncertainty.of_poles if fit.uncertainty else np.zeros(len(poles))
+    deviation = np.zeros(len(poles)) if fit.deviations is None else SIGNIFICANT * fit.deviations
     moves = [(1 + 1j) * deviation, *(nearest(poles, rival) for rival in part.rivals)]
     doubt = np.max(np.abs(np.real(moves)), axis=0) + 1j * np.max(np.abs(np.imag(np.nan_to_num(moves))), axis=0)
     stays = np.abs(doubt) < np.maximum(-_STAYS_WITHIN * poles.real, _STAYS_WITHIN_RESOLUTION / length)
     keep = fit.owned & stays & (np.pi * fit.frequencies * hop > -_LOWEST_Q * poles.real) & (poles.real * length < 1)
 
-    at_start = Modes(poles, fit.window.coefficients * fit.window.basis[0][:, None]).select(keep)
+    at_start = fit.window.modes_from(0).select(keep)
     with np.errstate(over="ignore", invalid="ignore"):
         modes = fit.in_samples(at_start).advanced(source_end - (len(fit.frames) - length) * hop)
         heights = np.abs(modes.amplitudes) * hop / np.maximum(np.abs(poles.real), doubt.real + 1e-300)[keep, None]

@@ -1,13 +1,11 @@
 """The `safe` profile: stop when the completed answer, not just the fit, is known to the tolerance."""
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
 from pmsi_server.arrays import Real, Samples
-from pmsi_server.engine.band_fit import fit_band, with_uncertainty
-from pmsi_server.engine.band_judge import HELD_OUT, BandJudge, BandJudgement
+from pmsi_server.engine.band_judge import BandFacts, BandJudge, BandJudgement
 from pmsi_server.engine.prediction import Check, Prediction
 from pmsi_server.engine.problem import Problem
 from pmsi_server.engine.settings import Settings
@@ -15,19 +13,19 @@ from pmsi_server.engine.survey import Survey
 from pmsi_server.engine.yardstick import Yardstick
 from pmsi_server.estimation.filterbank import FilterBank, SubBand
 
-_CHECK_GROWTH = 1.04
+# The record grows by this factor between checks: the nearer the error is to the tolerance, the less.
+_GROWTH_WITHIN = {4: 1.02, 40: 1.04, math.inf: 1.08}
 _SHORTEST_WINDOW = 24
 # The fits' cost grows as the cube of this, and the share of the window that the filter takes falls with it.
 _MOST_FRAMES = 200
 # Frames closer than this share of the band's shortest period add nothing.
 _FINEST_STEP = 1 / 16
-# A window that skips the early response spans this many round trips, so that no echo can pass for its start.
-_LATE_WINDOW_ROUND_TRIPS = 1.5
+_LATE_WINDOWS = (0.5, 0.2)
 
 
 def earliest_stop(survey: Survey) -> int:
-    """Silence is not convergence: even the fit that leaves out the newest samples must span a round trip."""
-    return survey.source_end + max(math.ceil(survey.round_trip / (1 - HELD_OUT)), _SHORTEST_WINDOW)
+    """Silence is not convergence: all that the source sent must have had time to come back."""
+    return survey.source_end + max(survey.round_trip, _SHORTEST_WINDOW)
 
 
 class SafeCriterion:
@@ -36,19 +34,21 @@ class SafeCriterion:
         self._bank: FilterBank | None = None
         self._blocking_frequency: float | None = None
         self._known_peaks = np.zeros(len(problem.channels))
+        self._growth, self._earliest = _GROWTH_WITHIN[math.inf], 0
 
     def next_check(self, after: int) -> int:
         if self._settings.block_steps:
             return after + max(1, round(self._settings.block_steps / self._problem.steps_per_sample))
-        return max(math.ceil(after * _CHECK_GROWTH), after + 4, _SHORTEST_WINDOW)
+        due = max(math.ceil(after * self._growth), after + 2, _SHORTEST_WINDOW)
+        return max(due, min(self._earliest, 2 * after))
 
     def check(self, samples: Samples, survey: Survey, *, complete: bool = False) -> Check:
-        can_pass = len(samples) >= earliest_stop(survey) and bool(survey.live.any())
+        self._earliest = earliest_stop(survey)
+        can_pass = len(samples) >= self._earliest and bool(survey.live.any())
         if not (can_pass or complete):
             return Check(len(samples))
         bank = self._filtered(samples, survey)
         yardstick = Yardstick(self._problem, survey)
-        yardstick.observe(self._known_peaks)
         tolerance = self._settings.tolerance
 
         judged: dict[int, BandJudgement] = {}
@@ -57,6 +57,8 @@ class SafeCriterion:
             judged[index] = self._judge(bank.bands[index], frames, survey, yardstick, complete=complete)
             if judged[index].error > tolerance and not complete:
                 self._blocking_frequency = judged[index].worst_frequency
+                excess = judged[index].error / tolerance
+                self._growth = next(growth for within, growth in _GROWTH_WITHIN.items() if excess <= within)
                 break
         return self._sum_up(
             len(samples), survey, [judged[index] for index in sorted(judged)], can_pass=can_pass, complete=complete
@@ -87,14 +89,20 @@ class SafeCriterion:
     ) -> BandJudgement:
         """The better of the windows that may be tried."""
         tolerance = self._settings.tolerance
-        longest_life = self._settings.hidden_q / (np.pi * sum(self._problem.band) / 2 * band.hop)
+        facts = BandFacts(
+            free_from=min(math.ceil(survey.source_end / band.hop) + band.memory, len(frames)),
+            round_trip=math.ceil(survey.round_trip / band.hop),
+            noise=survey.noise * yardstick.weights / math.sqrt(band.hop),
+            hidden_q=self._settings.hidden_q,
+            lowest_frequency=self._problem.band[1] / 4,
+        )
+        # Only a fit that passed may raise the peaks: a wild one would loosen the tolerance for the others.
+        yardstick = yardstick.with_peaks(self._known_peaks)
         best: BandJudgement | None = None
-        for start in _window_starts(band, len(frames), survey):
-            if best and best.error > 30 * tolerance and not _has_faded(frames[start:], best):
-                break
-            judge = BandJudge(
-                with_uncertainty(fit_band(band, frames, yardstick.weights, start)), yardstick, longest_life
-            )
+        for start in _window_starts(facts.free_from, len(frames)):
+            if best and not _has_faded(frames[start:], best):
+                continue
+            judge = BandJudge(band, frames, start, yardstick, facts)
             judgement = judge.judge(math.inf if complete else tolerance)
             best = judgement if best is None or judgement.error < best.error else best
             if judgement.error <= tolerance:
@@ -133,14 +141,10 @@ class SafeCriterion:
         return float(np.max(total[survey.live] / survey.peaks[survey.live] ** 2))
 
 
-def _window_starts(band: SubBand, frames: int, survey: Survey) -> Iterator[int]:
-    """All of the free response, and then its later part: early echoes and transients are no sum of few modes."""
-    first = min(math.ceil(survey.source_end / band.hop) + band.memory, frames)
-    yield first
-    length = frames - first
-    skipped = min(length // 2, length - math.ceil(_LATE_WINDOW_ROUND_TRIPS * survey.round_trip / band.hop))
-    if skipped > 0.15 * length and length - skipped >= _SHORTEST_WINDOW:
-        yield first + skipped
+def _window_starts(free_from: int, frames: int) -> list[int]:
+    """All of the free response, then ever later parts: early echoes and transients are no sum of few modes."""
+    lengths = [int(share * (frames - free_from)) for share in _LATE_WINDOWS]
+    return [free_from] + [frames - length for length in lengths if length >= _SHORTEST_WINDOW]
 
 
 def _has_faded(late_frames: Samples, whole: BandJudgement) -> bool:

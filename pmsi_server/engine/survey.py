@@ -20,6 +20,8 @@ class Survey:
     live: Mask
     source_end: int
     round_trip: int
+    noise: Real
+    """The RMS of each channel's white noise, read where its spectrum is emptiest."""
     incident_shares: Real
     """Each port's share of the incident energy."""
 
@@ -44,7 +46,7 @@ def survey(problem: Problem, samples: Samples, peaks: Real) -> Survey:
         missing = float(np.clip(1 - reflected.sum() / incident.sum(), 0, 1)) if incident.any() else 0.5
         shortest_pulse = 2.5 / (problem.band[1] - min(problem.band[0], problem.band[1] / 2))
         round_trip = math.ceil(max(source_end, shortest_pulse) * 4 * (2 + round(6 * missing)))
-    return Survey(peaks, live, source_end, round_trip, incident / (incident.sum() or 1))
+    return Survey(peaks, live, source_end, round_trip, _noise(samples[source_end:]), incident / (incident.sum() or 1))
 
 
 def _is_live(channel: Samples, peak: float, loudest: float) -> bool:
@@ -56,6 +58,22 @@ def _is_live(channel: Samples, peak: float, loudest: float) -> bool:
         return True
     spectrum = np.abs(np.fft.fft((recent - recent.mean()) * np.hanning(len(recent))))
     return bool(spectrum.max() > 10 * np.median(spectrum))
+
+
+def _noise(free_response: Samples) -> Real:
+    recent = free_response[-1024:]
+    if len(recent) < 8:
+        return np.zeros(recent.shape[1])
+    window = _low_leakage_window(len(recent))
+    magnitudes = np.sort(np.abs(np.fft.fft(recent * window[:, None], axis=0)), axis=0)
+    # A fifth of white noise's magnitudes lie below 0.47 of their RMS.
+    noise: Real = magnitudes[len(recent) // 5] / (0.47 * np.linalg.norm(window))
+    return noise
+
+
+def _low_leakage_window(length: int) -> Real:
+    """Close to Kaiser's with sidelobes at -200 dB, and far cheaper to compute."""
+    return np.exp(26 * (np.sqrt(1 - np.linspace(-1, 1, length) ** 2) - 1))
 
 
 def _source_end(problem: Problem, samples: Samples, peaks: Real, live: Mask) -> int:

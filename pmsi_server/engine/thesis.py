@@ -16,7 +16,6 @@ from pmsi_server.engine.survey import Survey
 from pmsi_server.estimation.clustering import average_clusters
 from pmsi_server.estimation.filterbank import SubBand
 from pmsi_server.estimation.hankel import GrowingHankel
-from pmsi_server.estimation.modes import Modes
 from pmsi_server.estimation.order import above_threshold
 from pmsi_server.estimation.pencil import pencil_poles, row_space
 from pmsi_server.estimation.residues import fit_amplitudes
@@ -47,7 +46,7 @@ class ThesisCriterion:
         poles = self._poles(samples[survey.source_end :][:training], survey) if is_long_enough else np.zeros(0, complex)
 
         window = fit_amplitudes(response[:training], poles)
-        model = window.continuation if len(poles) else Modes(poles, window.coefficients)
+        model = window.modes_from(training)
         held_out = len(response) - training
         fit = BandFit(SubBand(*self._problem.band, 0.0, 1), scaled, weights, window, model.advanced(held_out))
         prediction = Prediction(len(samples), [BandPrediction(fit)])

@@ -1,5 +1,7 @@
 """The error that the user cares about: of S for ports, and of its spectrum over its peak for a probe."""
 
+import copy
+
 import numpy as np
 
 from pmsi_server.arrays import Complex, Real
@@ -29,9 +31,11 @@ class Yardstick:
             self._probes &= ~in_port
         self._spectral_peaks = np.full(len(survey.live), np.finfo(float).tiny)
 
-    def observe(self, peaks: Real) -> None:
-        """Raise the peaks of the probes' spectra to these."""
-        self._spectral_peaks = np.maximum(self._spectral_peaks, peaks)
+    def with_peaks(self, peaks: Real) -> "Yardstick":
+        """This yardstick, once the probes' spectra are known to reach these peaks."""
+        raised = copy.copy(self)
+        raised._spectral_peaks = np.maximum(self._spectral_peaks, peaks)
+        return raised
 
     def difference(self, spectra: Complex, others: Complex, frequencies: Real) -> Real:
         """The largest error at each frequency, if `others` were the truth."""

@@ -11,25 +11,38 @@ from pmsi_server.estimation.modes import Modes
 
 @dataclass(frozen=True)
 class WindowFit:
-    """window = basis @ coefficients + residual, where basis[k, i] is e^(poles[i] k) scaled to a peak of 1."""
+    """window = basis() @ coefficients + residual."""
 
     poles: Complex
-    basis: Complex
     coefficients: Complex
-    residual: Complex
+    residual: Samples
 
-    @property
-    def continuation(self) -> Modes:
-        """The modes, with k = 0 at the first sample after the window."""
-        return Modes(self.poles, self.coefficients * (self.basis[-1] * np.exp(self.poles))[:, None])
+    def __len__(self) -> int:
+        return len(self.residual)
+
+    def basis(self) -> Complex:
+        """Not kept, since a long record has thousands of fits."""
+        return _basis(self.poles, len(self), np.arange(len(self)))
+
+    def basis_at(self, step: int) -> Complex:
+        row: Complex = _basis(self.poles, len(self), np.array([step]))[0]
+        return row
+
+    def modes_from(self, step: int) -> Modes:
+        """The modes, with k = 0 at this step of the window."""
+        return Modes(self.poles, self.coefficients * self.basis_at(step)[:, None])
 
 
 def fit_amplitudes(window: Samples, poles: Complex) -> WindowFit:
     """Fit every channel of `window` (samples x channels) with the same poles."""
-    # Growing modes are counted from the end, so that no column overflows.
-    steps = np.arange(len(window))[:, None] - np.where(poles.real > 0, len(window) - 1, 0)
-    basis = np.exp(steps * poles)
-    coefficients = np.zeros((len(poles), window.shape[1]), complex)
-    if len(poles):
-        coefficients += scipy.linalg.lstsq(basis, window, cond=1e-14, lapack_driver="gelsy", check_finite=False)[0]
-    return WindowFit(poles, basis, coefficients, window - basis @ coefficients)
+    if len(poles) == 0:
+        return WindowFit(poles, np.zeros((0, window.shape[1]), complex), window)
+    basis = _basis(poles, len(window), np.arange(len(window)))
+    coefficients = scipy.linalg.lstsq(basis, window, cond=1e-14, lapack_driver="gelsy", check_finite=False)[0]
+    return WindowFit(poles, coefficients.copy(), window - basis @ coefficients)
+
+
+def _basis(poles: Complex, length: int, steps: Samples) -> Complex:
+    """e^(s k), scaled to a peak of 1 in the window so that no growing mode overflows."""
+    basis: Complex = np.exp((steps[:, None] - np.where(poles.real > 0, length - 1, 0)) * poles)
+    return basis

@@ -16,33 +16,33 @@ from pmsi_server.estimation.residues import WindowFit
 
 # Bounds lie this many standard deviations beyond what the residual shows.
 CONFIDENCE = 2.0
+# Leaving out the weaker combinations of many channels only widens the bounds.
+_MOST_COMBINATIONS = 4
 
 
 class Uncertainty:
     def __init__(self, fit: WindowFit) -> None:
         self._fit = fit
-        length, order = fit.basis.shape
-        self.noise = max(
-            float(np.linalg.norm(fit.residual, 2)) / np.sqrt(max(length - 2 * order, length / 8)),
-            1e-15 * float(np.abs(fit.basis @ fit.coefficients).max(initial=0)),
-            1e-150,
-        )
+        self._modes = fit.basis()
+        length, order = self._modes.shape
+        self.noise = _noise_level(fit, self._modes)
         # No pole is taken to be further off than its own linewidth or the window's resolution.
         self._reach = np.maximum(np.abs(fit.poles.real), 2 * np.pi / length)
 
-        scale = float(np.abs(fit.coefficients).max(initial=0)) + self.noise
-        ridge = np.eye(order) * max(self.noise / scale, 1e-14)
-        basis, self._basis_factor = _qr(np.vstack([fit.basis, ridge]))
-        self._basis = basis[:length]
+        # Nor is an amplitude off by more than its own size. So a spare pole, which has almost none, hides nothing.
+        sizes = np.linalg.norm(fit.coefficients, axis=1)
+        ridge = np.diag(np.maximum(self.noise / (sizes + self.noise / np.sqrt(length)), 1e-14))
+        basis, self._basis_factor = _qr(np.vstack([self._modes, ridge]))
+        self._basis = basis
         self._steps = np.arange(-length, 0.0)[:, None]
 
         # The channels' amplitudes, in as few independent combinations as they need.
         _, weights, directions = np.linalg.svd(fit.coefficients, full_matrices=False)
-        self._directions = directions[weights >= min(self.noise, weights.max(initial=0))].conj().T
+        self._directions = directions[weights >= min(self.noise, weights[0])][:_MOST_COMBINATIONS].conj().T
         self._patterns = fit.coefficients @ self._directions
-        self._residual = (fit.residual @ self._directions).T.ravel()
+        self._residual = np.pad(fit.residual @ self._directions, ((0, order), (0, 0))).T.ravel()
 
-        self._slope_fit, slopes = self._beside_amplitudes(fit.basis * self._steps)
+        self._slope_fit, slopes = self._beside_amplitudes(self._modes * self._steps)
         prior = np.diag(self.noise / self._reach)
         self._slopes, self._slope_factor = _qr(np.vstack([self._stack(slopes, self._patterns), prior]))
 
@@ -61,11 +61,11 @@ class Uncertainty:
         """
         fit = self._fit
         series = geometric_series(tail_poles, frequencies)
-        level = series * (fit.basis[-1] * np.exp(fit.poles))
+        level = series * fit.basis_at(len(fit))
         slope = level * (series - 1)
         curve = slope * (series - 0.5)
 
-        curve_fit, curves = self._beside_amplitudes(fit.basis * self._steps**2 / 2)
+        curve_fit, curves = self._beside_amplitudes(self._modes * self._steps**2 / 2)
         imitation, moments = self._beside_poles(self._stack(curves, self._patterns))
         moments = np.minimum(moments, self._reach**2)
         slope, curve = slope - level @ self._slope_fit, curve - level @ curve_fit
@@ -78,37 +78,54 @@ class Uncertainty:
             from_noise[:, channel] = CONFIDENCE * self.noise * np.hypot(from_amplitudes, from_poles)
             split = np.abs(curve * amplitudes - moved @ imitation) * moments
             # Splitting a line can take its own tail away, but little more.
-            from_pairs[:, channel] = np.linalg.norm(np.minimum(split, 3 * np.abs(level * amplitudes)), axis=1)
+            from_pairs[:, channel] = np.minimum(split, 3 * np.abs(level * amplitudes)).max(axis=1)
         return from_noise, from_pairs
 
     def hidden_amplitude(self, frequencies: Real) -> Real:
-        """The amplitude that an undamped line could have at each frequency, masked by the fitted modes."""
+        """The amplitude that an undamped line could have, masked by the fitted modes (frequencies x channels)."""
         _, lines = self._beside_amplitudes(np.exp(2j * np.pi * self._steps * frequencies))
         # A line hides best when the channels see it as they see its neighbours.
         fit = self._fit
         neighbours = geometric_series(-self._reach + 1j * fit.poles.imag, frequencies) @ self._patterns
         size = np.linalg.norm(neighbours, axis=1, keepdims=True)
         patterns = np.divide(neighbours, size, out=np.ones_like(neighbours), where=size > 0)
-        return self._beside_poles(self._stack(lines, patterns))[1]
+        shares = np.maximum(np.abs(patterns @ self._directions.conj().T), 0.3)
+        amplitudes: Real = self._beside_poles(self._stack(lines, patterns))[1][:, None] * shares
+        return amplitudes
 
     def _beside_amplitudes(self, columns: Complex) -> tuple[Complex, Complex]:
         """The amplitudes that best imitate each column, and the part that they cannot."""
-        inside = self._basis.conj().T @ columns
-        return _solve(self._basis_factor, inside), columns - self._basis @ inside
+        return _split(self._basis, self._basis_factor, columns)
 
     def _beside_poles(self, columns: Complex) -> tuple[Complex, Real]:
         """The pole shifts that best imitate each column, and the most of the column that the residual allows."""
-        inside = self._slopes[: len(columns)].conj().T @ columns
-        outside = self._slopes @ inside
-        outside[: len(columns)] -= columns
+        shifts, outside = _split(self._slopes, self._slope_factor, columns)
         visible = np.linalg.norm(outside, axis=0) + 1e-150
         shown = np.abs(self._residual.conj() @ outside[: len(columns)]) / visible
-        return _solve(self._slope_factor, inside), (shown + CONFIDENCE * self.noise) / visible
+        return shifts, (shown + CONFIDENCE * self.noise) / visible
 
     @staticmethod
     def _stack(columns: Complex, patterns: Complex) -> Complex:
         """Each column as every channel combination sees it, one below the other."""
         return np.vstack([columns * pattern for pattern in patterns.T])
+
+
+def _noise_level(fit: WindowFit, basis: Complex) -> float:
+    """The RMS of the noise in the channel combination that has most of it."""
+    length, order = basis.shape
+    energies = np.linalg.svd(fit.residual, compute_uv=False) ** 2 + 1e-300
+    # Every channel pays for its own amplitudes, and those with independent noise share the cost of the poles.
+    freedom = max(length - order * (1 + energies[0] / energies.sum()), length / 8)
+    rounding = 1e-15 * np.abs(basis @ fit.coefficients).max(initial=0)
+    return float(max(np.sqrt(energies[0] / freedom), rounding))
+
+
+def _split(orthonormal: Complex, triangular: Complex, columns: Complex) -> tuple[Complex, Complex]:
+    """Least squares with a prior, whose rows lie below those of `columns`: the solution and its residual."""
+    inside = orthonormal[: len(columns)].conj().T @ columns
+    outside = -(orthonormal @ inside)
+    outside[: len(columns)] += columns
+    return _solve(triangular, inside), outside
 
 
 def _qr(matrix: Complex) -> tuple[Complex, Complex]:

@@ -32,7 +32,7 @@ class Daemon:
         self._socket = _listen(check_address(address))
         self.address = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
         self._jobs: dict[str, Job] = {}
-        self._answers: queue.SimpleQueue[tuple[Job, list[bytes]]] = queue.SimpleQueue()
+        self._answers: queue.SimpleQueue[tuple[Job, protocol.Frames]] = queue.SimpleQueue()
         self._alarm, self._bell = socket.socketpair()
         self._stopping = threading.Event()
 
@@ -58,7 +58,7 @@ class Daemon:
                     self._socket.send_multipart([peer, *self._answer(peer, frames)])
                 self._dispatch(workers)
 
-    def _answer(self, peer: bytes, frames: list[bytes]) -> list[bytes]:
+    def _answer(self, peer: bytes, frames: list[bytes]) -> protocol.Frames:
         job_id = ""
         try:
             header, payloads = protocol.decode(frames)
@@ -67,7 +67,7 @@ class Daemon:
         except ValueError as fault:
             return protocol.encode("error", job_id, code="bad_input", message=str(fault))
 
-    def _handle(self, message: Message, payloads: list[bytes], peer: bytes) -> list[bytes]:
+    def _handle(self, message: Message, payloads: list[bytes], peer: bytes) -> protocol.Frames:
         if isinstance(message, Open):
             if message.job in self._jobs:
                 raise InputError("a job with this id is already open")

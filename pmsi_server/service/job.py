@@ -47,7 +47,7 @@ class Job:
     def has_work(self) -> bool:
         return not self._inbox.empty()
 
-    def status(self) -> list[bytes]:
+    def status(self) -> protocol.Frames:
         return protocol.encode("status", self.id, None, received=self._received, **self._status)
 
     def accept(self, message: Block | Finish, payloads: list[bytes]) -> None:
@@ -70,7 +70,7 @@ class Job:
         self._received += len(fresh)
         self._inbox.put(fresh)
 
-    def work(self) -> list[bytes]:
+    def work(self) -> protocol.Frames:
         """Judge all that has arrived, and return the answer to send."""
         while not self._inbox.empty():
             item = self._inbox.get()
@@ -102,7 +102,7 @@ class Job:
             "steps_left": run.steps_left,
         }
 
-    def _result(self, finish: Finish) -> list[bytes]:
+    def _result(self, finish: Finish) -> protocol.Frames:
         if self._run.record.received == 0:
             raise InputError("the job ended without a sample")
         result = conclude(self._run, finish.steps)
@@ -112,12 +112,14 @@ class Job:
         )
         self._log.info("finished", verdict=result.outcome.verdict, outcome=result.outcome.code)
         self._keep(files)
-        completed = np.vstack([result.recorded, result.predicted_samples()])
-        if self._conjugate:
-            np.conjugate(completed, out=completed)
         self.is_over = True
-        samples = memoryview(completed.astype(protocol.SAMPLE_TYPES[job.is_complex], copy=False)).cast("B")
-        return protocol.encode("result", self.id, [samples, *files.values()], files=list(files))
+        signals = [self._raw(part) for part in (result.recorded, result.predicted_samples())]
+        return protocol.encode("result", self.id, [*signals, *files.values()], files=list(files))
+
+    def _raw(self, samples: Samples) -> memoryview:
+        """Without a copy, where the machine's byte order allows."""
+        sample_type = protocol.SAMPLE_TYPES[self._description.is_complex]
+        return np.ascontiguousarray(samples.conj() if self._conjugate else samples, sample_type).ravel().view("u1").data
 
     def _keep(self, files: dict[str, bytes]) -> None:
         if self._archive:

@@ -42,7 +42,7 @@ def simulate(client: Client) -> Result:
 
     feed, drive = RowFeed(client), np.zeros(2)
     step = last_loud_step = 0
-    while step - last_loud_step < len(pulse):
+    while step < 1.2 * last_loud_step + len(pulse):
         drive[0] = pulse[step] if step < len(pulse) else 0.0
         voltages, currents = mesh.step(drive)
         if step % _STEPS_PER_SAMPLE == 0:

@@ -1,0 +1,117 @@
+"""Whether `converged` results are right, and how early they come, on generated signals or recorded runs.
+
+accuracy.py --signals FIRST_SEED COUNT [--set e_f=1e-6]
+accuracy.py --runs FOLDER...
+"""
+
+import argparse
+import json
+import time
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from benchmarks.cases.harness import record_problem, run_engine, signal_problem
+from benchmarks.cases.records import Record
+from benchmarks.cases.signals import generate
+from pmsi_server.engine.settings import Settings
+
+
+@dataclass
+class Trial:
+    name: str
+    kind: str
+    verdict: str
+    samples: int
+    seconds: float
+    error: float = np.nan
+    estimate: float = np.nan
+    speed_up: float = np.nan
+
+
+def judged(name, kind, problem, samples, settings):
+    """The trial, and the prediction if the run converged."""
+    started = time.process_time()
+    with threadpool_limits(1):
+        run = run_engine(problem, samples, **settings)
+    verdict = run.outcome.verdict if run.outcome else "incomplete"
+    trial = Trial(name, kind, verdict, run.record.received, time.process_time() - started)
+    if verdict != "converged":
+        return trial, None
+    trial.estimate = run.history[-1].e_f ** 0.5
+    return trial, run.history[-1].prediction
+
+
+def try_signal(seed, settings):
+    signal = generate(seed)
+    samples = signal.samples()
+    trial, prediction = judged(f"{signal.kind}_{seed}", signal.kind, signal_problem(signal, samples), samples, settings)
+    if prediction:
+        frequencies = signal.frequencies()
+        trial.error = signal.error(prediction.spectrum(frequencies), frequencies)
+    return trial
+
+
+def try_run(folder, settings):
+    record = Record(folder)
+    problem, samples = record_problem(record)
+    trial, prediction = judged(folder.name, record.meta["solver"], problem, samples, settings)
+    if "plain_stop" in record.meta:
+        trial.speed_up = record.meta["plain_stop"] / record.times[trial.samples - 1]
+        if prediction:
+            per_sample = record.frequencies * problem.interval
+            spectra = problem.in_units(prediction.spectrum(per_sample), per_sample)
+            trial.error = record.error(dict(zip(problem.channels, spectra.T, strict=True)), record.reference())
+    return trial
+
+
+def summarize(label, trials, tolerance):
+    measured = [trial for trial in trials if np.isfinite(trial.error)]
+    speed_ups = [trial.speed_up for trial in trials if np.isfinite(trial.speed_up)]
+    count = {verdict: sum(trial.verdict == verdict for trial in trials) for verdict in ("converged", "diverged")}
+    print(
+        f"{label:18}{len(trials):6} cases, {count['converged']:5} converged, {count['diverged']} diverged, "
+        f"{sum(trial.error > tolerance for trial in measured)} wrong; "
+        f"largest error {max((trial.error for trial in measured), default=np.nan):.1e}; "
+        f"estimate >= error in {sum(t.estimate >= t.error for t in measured) / max(len(measured), 1):.1%}; "
+        f"median stop {np.median([trial.samples for trial in trials]):.0f}; "
+        f"CPU {sum(trial.seconds for trial in trials):.0f} s"
+        + (f"; speed-up {np.exp(np.mean(np.log(speed_ups))):.2f}, least {min(speed_ups):.2f}" if speed_ups else "")
+    )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    cases = parser.add_mutually_exclusive_group(required=True)
+    cases.add_argument("--signals", type=int, nargs=2, metavar=("FIRST_SEED", "COUNT"))
+    cases.add_argument("--runs", type=Path, nargs="+", metavar="FOLDER", help="made by record_runs.py")
+    parser.add_argument("--set", action="append", default=[], metavar="NAME=JSON")
+    parser.add_argument("--each", action="store_true", help="print every case")
+    parser.add_argument("--processes", type=int, default=2)
+    args = parser.parse_args()
+    settings = {name: json.loads(value) for name, value in (word.split("=") for word in args.set)}
+    tolerance = Settings(**settings).tolerance
+    with ProcessPoolExecutor(args.processes) as pool:
+        if args.signals:
+            trials = list(pool.map(partial(try_signal, settings=settings), range(args.signals[0], sum(args.signals))))
+        else:
+            folders = [path.parent for runs in args.runs for path in sorted(runs.glob("*/case.json"))]
+            trials = list(pool.map(partial(try_run, settings=settings), folders))
+    for trial in trials:
+        if args.each or trial.error > tolerance or trial.verdict == "diverged":
+            print(
+                f"{trial.name:26}{trial.verdict:11}{trial.samples:7} samples  error {trial.error:.1e}  "
+                f"estimate {trial.estimate:.1e}  speed-up {trial.speed_up:5.1f}  CPU {trial.seconds:.2f} s"
+            )
+    for kind in sorted({trial.kind for trial in trials}):
+        summarize(kind, [trial for trial in trials if trial.kind == kind], tolerance)
+    summarize("all", trials, tolerance)
+    return int(any(trial.error > tolerance for trial in trials))
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

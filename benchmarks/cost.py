@@ -1,0 +1,100 @@
+"""The engine's CPU time and memory, each as a ratio or a bound: cost.py [--runs FOLDER]. Run it alone."""
+
+import argparse
+import multiprocessing
+import resource
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from threadpoolctl import threadpool_limits
+
+from benchmarks.cases.harness import probe_problem, record_problem, run_engine, signal_problem
+from benchmarks.cases.records import Record
+from benchmarks.cases.signals import KINDS, generate
+from pmsi_server.engine.conclusion import conclude
+from pmsi_server.engine.excitation import Excitation
+from pmsi_server.engine.settings import Settings
+from pmsi_server.results.folder import result_files
+
+
+def cpu_seconds(work, *arguments):
+    started = time.process_time()
+    result = work(*arguments)
+    return time.process_time() - started, result
+
+
+def dense_svds(run, samples):
+    """One SVD of the square Hankel matrices of the whole free response, wherever the engine made a fit."""
+    for check in run.history:
+        if np.isfinite(check.e_f):
+            free = samples[run.survey(check.samples).source_end : check.samples]
+            lags = len(free) // 2
+            np.linalg.svd(sliding_window_view(free, lags, axis=0).reshape(-1, lags), full_matrices=False)
+
+
+def compare_with_dense(label, cases):
+    totals = np.zeros(2)
+    for name, problem, samples in cases:
+        ours, run = cpu_seconds(run_engine, problem, samples)
+        dense, _ = cpu_seconds(dense_svds, run, samples)
+        totals += ours, dense
+        print(
+            f"{name:22}{run.record.received:7} samples  engine {ours:6.2f} s  dense {dense:7.2f} s  {dense / ours:6.1f}x"
+        )
+    print(f"{label}: the dense SVDs take {totals[1] / totals[0]:.1f} times the engine's CPU time\n", flush=True)
+
+
+def ringing_block(first, count, channels):
+    """Twelve modes that barely decay, in noise: a run that never converges, so every check is made."""
+    modes = np.random.default_rng(0)
+    poles = -1e-9 + 2j * np.pi * modes.uniform(0.03, 0.11, 12)
+    amplitudes = modes.standard_normal((12, channels)) * np.exp(2j * np.pi * modes.random((12, channels)))
+    noise = 1e-6 * np.random.default_rng(first).standard_normal((count, channels))
+    return (np.exp(np.outer(np.arange(first, first + count), poles)) @ amplitudes).real + noise
+
+
+def long_run(length, channels):
+    """CPU seconds for the checks and for the result, and the peak memory in MB, in a fresh process."""
+    run = Excitation(probe_problem(np.zeros((0, channels)), (0.02, 0.12), 0, 100), Settings())
+    checking = 0.0
+    with threadpool_limits(1):
+        for first in range(0, length, 500):
+            block = ringing_block(first, 500, channels)
+            checking += cpu_seconds(lambda block=block: (run.add(block), run.judge()))[0]
+        ending, _ = cpu_seconds(lambda: result_files(conclude(run), name="long", excitation=1, warnings=[]))
+    return checking, ending, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
+def scaling():
+    seconds = []
+    for length in (100_000, 1_000_000):
+        with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as fresh:
+            checking, ending, megabytes = fresh.submit(long_run, length, 16).result()
+        seconds.append(checking + ending)
+        print(f"16 channels of {length:,} samples: checks {checking:.1f} s, result {ending:.1f} s, {megabytes:.0f} MB")
+    print(f"10 times the samples take {seconds[1] / seconds[0]:.1f} times the CPU time\n", flush=True)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=Path, help="a folder made by record_runs.py")
+    parser.add_argument("--only", choices=["scaling", "dense"])
+    args = parser.parse_args()
+    if args.only != "dense":
+        scaling()
+    if args.only == "scaling":
+        return
+    with threadpool_limits(1):
+        if args.runs:
+            folders = sorted(path.parent for path in args.runs.glob("*/case.json"))
+            compare_with_dense("Solver runs", ((f.name, *record_problem(Record(f))) for f in folders))
+        else:
+            signals = [(signal, signal.samples()) for signal in map(generate, range(len(KINDS)))]
+            compare_with_dense("Generated signals", ((s.kind, signal_problem(s, x), x) for s, x in signals))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,23 +1,22 @@
 """The engine's CPU time and memory, each as a ratio or a bound: cost.py [--runs FOLDER]. Run it alone."""
 
 import argparse
-import multiprocessing
-import resource
+import os
+import subprocess
+import sys
+import tempfile
 import time
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
+import psutil
 from numpy.lib.stride_tricks import sliding_window_view
 from threadpoolctl import threadpool_limits
 
-from benchmarks.cases.harness import probe_problem, record_problem, run_engine, signal_problem
+from benchmarks.cases.harness import record_problem, run_engine, signal_problem
 from benchmarks.cases.records import Record
 from benchmarks.cases.signals import KINDS, generate
-from pmsi_server.engine.conclusion import conclude
-from pmsi_server.engine.excitation import Excitation
-from pmsi_server.engine.settings import Settings
-from pmsi_server.results.folder import result_files
+from solver_adapters import Channel, Client, Job
 
 
 def cpu_seconds(work, *arguments):
@@ -42,7 +41,7 @@ def compare_with_dense(label, cases):
         dense, _ = cpu_seconds(dense_svds, run, samples)
         totals += ours, dense
         print(
-            f"{name:22}{run.record.received:7} samples  engine {ours:6.2f} s  dense {dense:7.2f} s  {dense / ours:6.1f}x"
+            f"{name:22}{run.record.received:6} rows  engine {ours:6.2f} s  dense {dense:7.2f} s  {dense / ours:6.1f}x"
         )
     print(f"{label}: the dense SVDs take {totals[1] / totals[0]:.1f} times the engine's CPU time\n", flush=True)
 
@@ -57,24 +56,29 @@ def ringing_block(first, count, channels):
 
 
 def long_run(length, channels):
-    """CPU seconds for the checks and for the result, and the peak memory in MB, in a fresh process."""
-    run = Excitation(probe_problem(np.zeros((0, channels)), (0.02, 0.12), 0, 100), Settings())
-    checking = 0.0
-    with threadpool_limits(1):
-        for first in range(0, length, 500):
-            block = ringing_block(first, 500, channels)
-            checking += cpu_seconds(lambda block=block: (run.add(block), run.judge()))[0]
-        ending, _ = cpu_seconds(lambda: result_files(conclude(run), name="long", excitation=1, warnings=[]))
-    return checking, ending, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    """The CPU seconds and the peak memory in MB of a daemon that has had this one job."""
+    with tempfile.TemporaryDirectory() as folder:
+        address = f"ipc://{folder}/socket"
+        command = [sys.executable, "-m", "pmsi_server", "serve", "--bind", address, "--quiet"]
+        daemon = subprocess.Popen(command, stderr=subprocess.DEVNULL)
+        with Client(out=folder, server=address) as client:
+            client.open(Job("long", [Channel(f"x{c}") for c in range(channels)], 1.0, 0.02, 0.12, 0, 100), wait=30)
+            start_up = sum(psutil.Process(daemon.pid).cpu_times()[:2])
+            for first in range(0, length, 500):
+                client.send(ringing_block(first, 500, channels))
+                client.wait()
+            assert client.finish(writer=lambda *_: {}).details["record"]["samples"] == length
+        daemon.terminate()
+        _, daemon.returncode, usage = os.wait4(daemon.pid, 0)
+    return usage.ru_utime + usage.ru_stime - start_up, usage.ru_maxrss / 1024
 
 
 def scaling():
     seconds = []
     for length in (100_000, 1_000_000):
-        with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as fresh:
-            checking, ending, megabytes = fresh.submit(long_run, length, 16).result()
-        seconds.append(checking + ending)
-        print(f"16 channels of {length:,} samples: checks {checking:.1f} s, result {ending:.1f} s, {megabytes:.0f} MB")
+        cpu, megabytes = long_run(length, 16)
+        seconds.append(cpu)
+        print(f"16 channels of {length:,} samples: CPU {cpu:.1f} s, {megabytes:.0f} MB")
     print(f"10 times the samples take {seconds[1] / seconds[0]:.1f} times the CPU time\n", flush=True)
 
 

@@ -25,7 +25,7 @@ VARIATIONS = {
     ("openems", "dipole"): {"length": (90, 190)},
     ("meep", "rod_defect"): {"radius": (0.17, 0.23), "eps": (8, 12), "until": [8000]},
     ("openems", "iris_filter"): {"iris": [[11, 7, 11], [9, 9], [12, 8, 8, 12]], "length": (14, 19), "steps": [60000]},
-    ("openems", "patch"): {"w": (30, 48), "l": (24, 40), "eps": (2.2, 4.4), "feed": (3, 10), "steps": [40000]},
+    ("openems", "patch"): {"w": (30, 48), "length": (24, 40), "eps": (2.2, 4.4), "feed": (3, 10), "steps": [40000]},
     ("meep", "holey_cavity"): {"holes": [2, 3], "gap": (1.25, 1.55), "until": [10000]},
     ("openems", "gap_resonator"): {"length": (20, 40), "gap": (0.5, 1.0), "steps": [100000]},
     ("openems", "late_echo"): {"length": (300, 1000), "width": (1.5, 7)},

@@ -76,7 +76,8 @@ class Client:
         self.sent = 0
         self._socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.DEALER)
         # Without a limit on the queue, a slow daemon can neither block the solver nor lose samples.
-        self._socket.sndhwm, self._socket.linger, self._socket.reconnect_ivl = 0, 0, 20
+        for option, value in {zmq.SNDHWM: 0, zmq.LINGER: 0, zmq.RECONNECT_IVL: 20}.items():
+            self._socket.setsockopt(option, value)
         try:
             self._socket.connect(self._address)
         except zmq.ZMQError as problem:
@@ -92,7 +93,7 @@ class Client:
     def open(self, job: protocol.Job, *, wait: float = 0.0) -> None:
         """Waiting some seconds for the answer brings a refusal before the solver's first step."""
         self._job = job
-        self._post("open", description=job.as_map(), **self._options)
+        self._post("open", None, description=job.as_map(), **self._options)
         deadline = time.monotonic() + wait
         while not self._accepted and time.monotonic() < deadline:
             self._receive(0.05)

@@ -143,10 +143,13 @@ class _Draw:
 
     def echo_train(self):
         period = int(len(self.drive) * self.between(0.3, 6))
-        self.round_trip = int(period * self.between(1, 2)) + 1
         kept = self.rng.uniform(0.1, 0.97)
         gains = self.gains((1 - kept) * self.between(0.05, 1))
-        return [Path(gains, kept * np.exp(2j * np.pi * self.rng.random()), period, period)]
+        # With a complex loop gain the echoes of a real signal beat, and one can be missing altogether.
+        beats = self.rng.random() < 0.5
+        turn = np.exp(2j * np.pi * self.rng.random()) if beats else self.rng.choice([-1, 1])
+        self.round_trip = int(period * (1 + beats) * self.between(1, 1.5)) + 1
+        return [Path(gains, kept * turn, period, period)]
 
     def late_arrival(self):
         delay = int(len(self.drive) * self.between(2, 20))

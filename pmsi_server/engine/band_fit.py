@@ -18,6 +18,7 @@ from pmsi_server.estimation.uncertainty import Uncertainty
 FEWEST_FRAMES = 12
 # More than half, since several channels add rows to the Hankel matrix but no columns.
 _LAG_SHARE = 0.6
+_DRIFT = 0.2
 # In RMS values. Noise exceeds it at one frequency in a billion.
 _LARGEST_NOISE_PEAK = 4.6
 # A mode that ends the window below this many times the residual is not told from noise.
@@ -44,12 +45,14 @@ class BandFit:
     @property
     def owned(self) -> Mask:
         """Which poles are modes of this sub-band's own frequencies."""
-        return self.band.holds(self.frequencies) & (self.tail.poles != 0)
+        owned: Mask = self.band.holds(self.frequencies) & ~is_drift(self.tail.poles, len(self.window))
+        return owned
 
     @property
-    def static(self) -> Modes:
-        """The constant that the signal settles on, if this sub-band can see it."""
-        return self.tail.select(self.tail.poles == 0)
+    def offset(self) -> Complex:
+        """The level that the frames have settled or drifted to, if this sub-band can see it."""
+        level: Complex = self.tail.amplitudes[is_drift(self.tail.poles, len(self.window))].sum(axis=0)
+        return level
 
     def spectrum(self, frequencies: Real) -> Complex:
         """The whole run's sum_k x[k] e^(-j 2 pi f k), for f in cycles per sample."""
@@ -63,7 +66,8 @@ class BandFit:
 
     def unfiltered(self, sums: Complex | Real, frequencies: Real) -> Complex:
         """From sums over weighted frames to sums over the solver's samples."""
-        return np.outer(self.band.hop / self.band.gain(2j * np.pi * frequencies), self._unweights) * sums
+        gain = self.band.gain(np.asarray(2j * np.pi * frequencies, complex))
+        return np.asarray(sums * self._unweights * self.band.hop / gain[:, None], complex)
 
     def in_samples(self, modes: Modes) -> Modes:
         """The modes of the solver's samples that show as these modes of the frames."""
@@ -93,10 +97,16 @@ def fit_band(band: SubBand, frames: Samples, weights: Real, start: int, noise: R
     return BandFit(band, frames, weights, fit, _damped_tail(fit))
 
 
+def is_drift(poles: Complex, length: int) -> Mask:
+    """A static offset, or a mode too slow to tell from one: openEMS holds its source at a small constant."""
+    slow: Mask = np.abs(poles) * length < _DRIFT
+    return slow
+
+
 def vouched_for(fit: BandFit, uncertainty: Uncertainty) -> BandFit:
     """The fit, with no mode ringing for longer than its uncertainty can vouch for."""
     poles = fit.tail.poles
-    floor = np.where(poles == 0, 0, np.minimum(uncertainty.of_poles, 1 / len(fit.window)))
+    floor = np.where(is_drift(poles, len(fit.window)), 0, np.minimum(uncertainty.of_poles, 1 / len(fit.window)))
     tail = Modes(np.minimum(poles.real, -floor) + 1j * poles.imag, fit.tail.amplitudes)
     return replace(fit, tail=tail, deviations=uncertainty.of_poles)
 
@@ -122,6 +132,15 @@ def _damped_tail(fit: WindowFit) -> Modes:
     """Growing modes decay instead, and noise may not ring for longer than it was watched."""
     tail, length = fit.modes_from(len(fit)), max(len(fit), 1)
     noise = np.linalg.norm(fit.residual) / np.sqrt(length)
-    is_noise = (np.linalg.norm(tail.amplitudes, axis=1) < SIGNIFICANT * noise) & (tail.poles != 0)
-    decay = np.maximum(np.abs(tail.poles.real), np.where(is_noise, 1 / length, 0))
-    return Modes(-decay + 1j * tail.poles.imag, tail.amplitudes)
+    drifts = is_drift(tail.poles, length)
+    is_noise = (np.linalg.norm(tail.amplitudes, axis=1) < SIGNIFICANT * noise) & ~drifts
+    poles = 1j * tail.poles.imag - np.maximum(np.abs(tail.poles.real), np.where(is_noise, 1 / length, 0))
+    if np.any(tail.poles == 0):
+        # A drift keeps its level and its slope, and levels off after some windows' time.
+        bent = drifts & (tail.poles != 0) & (tail.poles.real > -_DRIFT / 2 / length)
+        poles[bent] = -_DRIFT / 2 / length
+        amplitudes = tail.amplitudes.copy()
+        amplitudes[bent] *= (tail.poles[bent] / poles[bent])[:, None]
+        amplitudes[tail.poles == 0] += np.sum(tail.amplitudes - amplitudes, axis=0)
+        return Modes(poles, amplitudes)
+    return Modes(poles, tail.amplitudes)

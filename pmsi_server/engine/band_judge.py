@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pmsi_server.arrays import Real, Samples
-from pmsi_server.engine.band_fit import FEWEST_FRAMES, SIGNIFICANT, BandFit, fit_band, vouched_for
+from pmsi_server.engine.band_fit import FEWEST_FRAMES, SIGNIFICANT, BandFit, fit_band, is_drift, vouched_for
 from pmsi_server.engine.outcome import LOSSLESS_Q
 from pmsi_server.engine.prediction import BandPrediction
 from pmsi_server.engine.yardstick import Yardstick
 from pmsi_server.estimation.filterbank import SubBand
 from pmsi_server.estimation.fourier import dft
+from pmsi_server.estimation.modes import Modes
 from pmsi_server.estimation.uncertainty import Uncertainty
 
 # The share of the window that the two other fits leave out, one at each end.
@@ -99,8 +100,9 @@ class BandJudge:
     def _peaks(self) -> Real:
         """A static offset's pole at zero would dwarf the response, and so loosen a probe's tolerance."""
         fit, frequencies = self._fit, self._frequencies
-        offset = fit.unfiltered(fit.static.spectrum(frequencies * fit.band.hop), frequencies)
-        peaks: Real = (np.abs(self._spectrum) - np.abs(offset)).max(axis=0)
+        step = Modes(np.zeros(1, complex), fit.offset[None])
+        offset = fit.unfiltered(step.spectrum(frequencies * fit.band.hop), frequencies)
+        peaks: Real = np.abs(np.abs(self._spectrum) - np.abs(offset)).max(axis=0)
         return peaks
 
     def _worse(self, found: BandJudgement, errors: Real) -> BandJudgement:
@@ -121,7 +123,11 @@ class BandJudge:
         return np.tile(_NOISE_PEAK * noise * math.sqrt(len(self._fit.frames)), (len(self._frequencies), 1))
 
     def _fit_error(self, uncertainty: Uncertainty) -> Real:
-        return np.maximum(*uncertainty.of_spectrum(self._fit.tail.poles, self._frequencies * self._fit.band.hop))
+        fit = self._fit
+        # A drift and the constant nearly cancel, so their errors do too, but only with the poles as fitted.
+        poles = np.where(is_drift(fit.window.poles, self._length), fit.window.poles, fit.tail.poles)
+        errors: Real = np.maximum(*uncertainty.of_spectrum(poles, self._frequencies * fit.band.hop))
+        return errors
 
     def _unmeasured_decay(self, uncertainty: Uncertainty) -> Real:
         """A mode whose decay is not yet measured may ring for far longer than the fit says."""
@@ -160,7 +166,7 @@ class BandJudge:
         per_frame = self._frequencies * fit.band.hop
         older = self._refit(max(facts.free_from, seen - self._length), seen)
         # A fit that an echo has thrown can be worse than none.
-        forecasts = (older.tail(np.arange(float(span))), fit.static.amplitudes.sum(axis=0))
+        forecasts = (older.tail(np.arange(float(span))), fit.offset)
         missed = [self._bound(np.abs(dft(unseen - forecast, per_frame))) for forecast in forecasts]
         # An echo inside the window also shows in the other tests. One before the window shows only here.
         is_whole = len(fit.frames) - self._length <= facts.free_from

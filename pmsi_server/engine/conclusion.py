@@ -162,6 +162,7 @@ def _doubts(problem: Problem, seen: Survey) -> list[str]:
     driven = [str(port.number) for port, share in zip(problem.ports, seen.incident_shares, strict=True) if share > 0.05]
     if len(driven) > 1:
         doubts.append(
-            f"waves come in at ports {', '.join(driven)} at once, so the ratios in the Touchstone file are not S"
+            f"waves come in at ports {', '.join(driven)} at once, so the Touchstone file does not hold S: "
+            "drive one port at a time, and let every port face the structure"
         )
     return doubts

@@ -27,9 +27,8 @@ class Audit:
 
 def audit(prediction: Prediction, samples: Samples, yardstick: Yardstick) -> Audit:
     frequencies = prediction.frequencies(_GRID_POINTS)
-    parts = np.split(frequencies, [_GRID_POINTS])
-    records = (faded(samples, _FADE), faded(samples[: int((1 - _FADE) * len(samples))], _FADE))
-    reference, earlier = (np.vstack([dft(record, part) for part in parts]) for record in records)
+    lengths = len(samples), int((1 - _FADE) * len(samples))
+    reference, earlier = (dft(faded(samples[:length], _FADE), frequencies) for length in lengths)
     errors = (
         yardstick.difference(x, reference, frequencies).max() for x in (prediction.spectrum(frequencies), earlier)
     )

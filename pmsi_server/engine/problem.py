@@ -48,4 +48,5 @@ class Problem:
 
     def in_units(self, sums: Complex, frequencies: Real) -> Complex:
         """From sum_k x[k] e^(-j 2 pi f k) to the spectrum on each channel's own times; f per sample."""
-        return sums * self.interval * np.exp(-2j * np.pi * np.outer(frequencies, self.starts / self.interval))
+        delays: Complex = np.exp(-2j * np.pi * np.outer(frequencies, self.starts / self.interval))
+        return sums * self.interval * delays

@@ -151,5 +151,5 @@ def _has_faded(late_frames: Samples, whole: BandJudgement) -> bool:
     """A shorter window resolves less, so it only helps once most of the signal is gone."""
     fit = whole.prediction.fit
     window = fit.frames[len(fit.frames) - len(fit.window.residual) :]
-    offset = fit.static.amplitudes.sum(axis=0)
+    offset = fit.offset
     return bool(np.linalg.norm(late_frames - offset) < 0.1 * np.linalg.norm(window - offset))

@@ -35,14 +35,14 @@ def samples_to_decay(tail: Tail, recorded: Samples, survey: Survey) -> float:
     levels = np.where(survey.live, _END_LEVEL * survey.peaks, np.inf)
 
     def is_quiet(sample: float) -> bool:
-        ahead = tail.modes.advanced(sample - tail.start)
+        ahead = tail.ringing_from(sample).modes
         # Single modes can be far larger than their sum, so the signal itself is looked at.
         return bool(np.all(np.abs(ahead(np.linspace(0, 0.1 * sample, 64).round())) <= levels))
 
     if not is_quiet(tail.start):
         return _earliest(is_quiet, tail.start)
     loud = [
-        np.flatnonzero(np.abs(x - c) > level) for x, c, level in zip(recorded.T, tail.constant, levels, strict=True)
+        np.flatnonzero(np.abs(x - c) > level) for x, c, level in zip(recorded.T, tail.offset, levels, strict=True)
     ]
     return float(max((samples[-1] + 1 for samples in loud if len(samples)), default=0))
 
@@ -54,11 +54,11 @@ def samples_for_plain_dft(
 
     def is_close(sample: float) -> bool:
         cut = math.ceil(sample)
-        rest = tail.moving_from(max(cut, tail.start))
+        rest = tail.ringing_from(max(cut, tail.start))
         missing = rest.spectrum(frequencies) * np.exp(-2j * np.pi * frequencies * rest.start)[:, None]
         if cut < tail.start:
             shift = np.exp(-2j * np.pi * frequencies * cut)[:, None]
-            missing += dft(recorded[cut:] - tail.constant, frequencies) * shift
+            missing += dft(recorded[cut:] - tail.offset, frequencies) * shift
         return bool(yardstick.difference(spectrum, spectrum - missing, frequencies).max() <= tolerance)
 
     if not is_close(tail.start):

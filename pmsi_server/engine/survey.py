@@ -73,7 +73,8 @@ def _noise(free_response: Samples) -> Real:
 
 def _low_leakage_window(length: int) -> Real:
     """Close to Kaiser's with sidelobes at -200 dB, and far cheaper to compute."""
-    return np.exp(26 * (np.sqrt(1 - np.linspace(-1, 1, length) ** 2) - 1))
+    window: Real = np.exp(26 * (np.sqrt(1 - np.linspace(-1, 1, length) ** 2) - 1))
+    return window
 
 
 def _source_end(problem: Problem, samples: Samples, peaks: Real, live: Mask) -> int:

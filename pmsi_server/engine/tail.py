@@ -6,6 +6,7 @@ import numpy as np
 import scipy.linalg
 
 from pmsi_server.arrays import Complex, Real, Samples
+from pmsi_server.engine.band_fit import is_drift
 from pmsi_server.engine.prediction import Prediction
 from pmsi_server.estimation.fourier import dft
 from pmsi_server.estimation.modes import Modes, geometric_series
@@ -33,9 +34,16 @@ class Tail:
         values = np.vstack([np.zeros((0, len(self.constant))), *blocks])[: stop - first] + self.constant
         return values if self.is_complex else values.real
 
-    def moving_from(self, sample: int) -> "Tail":
-        """The later part, without the constant."""
-        return Tail(sample, self.modes.advanced(sample - self.start), 0 * self.constant, self.is_complex)
+    def ringing_from(self, sample: float) -> "Tail":
+        """The later part, without the constant and any drift."""
+        modes = self.modes.select(~is_drift(self.modes.poles, self.start // 8))
+        return Tail(round(sample), modes.advanced(round(sample) - self.start), 0 * self.constant, self.is_complex)
+
+    @property
+    def offset(self) -> Samples:
+        """The constant and the drift, at the start."""
+        level: Samples = (self(self.start, self.start + 1) - self.ringing_from(self.start)(self.start, self.start + 1))[0]
+        return level
 
     def spectrum(self, frequencies: Real) -> Complex:
         """sum_{k >= 0} x[start + k] e^(-j 2 pi f k)."""
@@ -59,7 +67,7 @@ def join_tail(prediction: Prediction, recorded: Samples) -> Tail:
 
     frequencies = prediction.frequencies(_GRID_POINTS)
     low, high = frequencies[[0, _GRID_POINTS - 1]]
-    plain = np.vstack([dft(recorded, part) for part in np.split(frequencies, [_GRID_POINTS])])
+    plain = dft(recorded, frequencies)
     shift = np.exp(2j * np.pi * frequencies * len(recorded))[:, None]
     missing = (prediction.spectrum(frequencies) - plain) * shift - tail.spectrum(frequencies)
 
@@ -78,21 +86,22 @@ def _collect(prediction: Prediction, channels: int, *, is_complex: bool) -> tupl
     poles, amplitudes, constant = [], [], np.zeros(channels, complex)
     for index, part in enumerate(prediction.bands):
         fit, band = part.fit, part.fit.band
-        moving = fit.tail.poles != 0
+        moving, drifts = fit.tail.poles != 0, is_drift(fit.tail.poles, len(fit.window))
         if band.hop == 1:
             near = own = moving
         else:
             offset = (fit.frequencies - band.centre) * band.hop
             beyond = ((index == 0) & (offset < 0)) | ((index == len(prediction.bands) - 1) & (offset > 0))
             own = moving & (fit.owned | (beyond & (np.abs(offset) < 0.4))) & (is_complex | (fit.frequencies > 0))
+            own |= moving & drifts & (index == 0)
             near = own | (moving & (np.abs(offset) < 0.3))
         # A mode that is gone within a few frames is not worth the trouble of moving it back in time.
         near = near & ((band.hop == 1) | (fit.tail.poles.real > -2))
         modes = fit.in_samples(fit.tail.select(near)).advanced(prediction.samples - len(fit.frames) * band.hop)
         poles.append(modes.poles)
-        amplitudes.append(modes.amplitudes * own[near, None] * (1 if is_complex or band.hop == 1 else 2))
+        amplitudes.append(modes.amplitudes * (own * np.where(is_complex | drifts | (band.hop == 1), 1, 2))[near, None])
         if index == 0 and abs(band.centre) * band.hop < 0.5 + (band.hop == 1):
-            constant += fit.in_samples(fit.static).amplitudes.sum(axis=0)
+            constant += fit.in_samples(fit.tail.select(~moving)).amplitudes.sum(axis=0)
     return Modes(np.concatenate(poles), np.vstack(amplitudes)), constant
 
 

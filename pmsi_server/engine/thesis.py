@@ -75,7 +75,7 @@ class ThesisCriterion:
         fits = [pencil_poles(vectors[:, : min(order, shape[1] - 1)]) for _, vectors in spaces]
         poles = average_clusters(fits, self._settings.cluster_tolerance)[: len(training) // 2]
         # A growing tail has no spectrum.
-        return -np.abs(poles.real) + 1j * poles.imag
+        return np.asarray(-np.abs(poles.real) + 1j * poles.imag, complex)
 
     def _spectral_error(self, record: Samples, errors: Complex) -> float:
         """(4.19), on spectra scaled to an in-band peak of 1."""

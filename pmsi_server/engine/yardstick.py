@@ -21,14 +21,15 @@ class Yardstick:
         """Factors that make an error of the same size matter equally in every channel."""
         if self._driven is not None:
             centre = np.array([(problem.fmin + problem.fmax) / 2])
-            to_wave = sum(
-                (np.abs(port.voltage) + z * np.abs(port.current)) / np.sqrt(z)
-                for port in problem.ports
-                for z in port.impedance(centre)
-            )
-            in_port = np.asarray(to_wave) > 0
-            self.weights[in_port] = (to_wave / np.max(to_wave * survey.peaks))[in_port]
-            self._probes &= ~in_port
+            to_wave = np.zeros(len(survey.live))
+            for port in problem.ports:
+                root = np.sqrt(port.impedance(centre)[0])
+                to_wave += np.abs(port.voltage) / root + np.abs(port.current) * root
+                # With its voltage or its current dead, a port's S is the same whatever the other one does.
+                if survey.live[port.voltage != 0].any() and survey.live[port.current != 0].any():
+                    self._probes &= (port.voltage == 0) & (port.current == 0)
+            in_port = to_wave > 0
+            self.weights[in_port] = to_wave[in_port] / np.max(to_wave * survey.peaks)
         self._spectral_peaks = np.full(len(survey.live), np.finfo(float).tiny)
 
     def with_peaks(self, peaks: Real) -> "Yardstick":

@@ -45,7 +45,7 @@ class SubBand:
         """Poles per frame as poles per sample, each on the branch nearest to the centre."""
         centre = 2 * np.pi * self.centre * self.hop
         angle = centre + (poles.imag - centre + np.pi) % (2 * np.pi) - np.pi
-        return (poles.real + 1j * angle) / self.hop
+        return np.asarray((poles.real + 1j * angle) / self.hop, complex)
 
     def gain(self, poles: Complex) -> Complex:
         """What the filter multiplies e^(sk) by, for poles per sample."""

@@ -9,10 +9,8 @@ from pmsi_server.arrays import Complex, Real, Samples
 
 def dft(samples: Samples, frequencies: Real) -> Complex:
     """(frequencies x channels), for f in cycles per sample."""
-    if len(frequencies) > 1000 and len(frequencies) * samples.size > 2e9 and _is_even(frequencies):
-        return _chirp_z(samples, frequencies)
     # In blocks, each with its own phase, the sum needs far fewer exponentials.
-    block = max(1, min(len(samples), 4 * math.isqrt(len(samples))))
+    block = max(1, min(len(samples), 4 * math.isqrt(len(samples)), 512))
     turn = -2j * np.pi * frequencies[:, None]
     kernel = np.exp(turn * np.arange(block))
     total = np.zeros((len(frequencies), samples.shape[1]), complex)
@@ -28,16 +26,3 @@ def faded(samples: Samples, share: float) -> Samples:
     window = np.r_[np.ones(len(samples) - count), np.cos(np.linspace(0, np.pi / 2, count)) ** 2]
     result: Samples = samples * window[:, None]
     return result
-
-
-def _is_even(frequencies: Real) -> bool:
-    even = np.linspace(frequencies[0], frequencies[-1], len(frequencies))
-    return bool(np.abs(frequencies - even).max() < 1e-14)
-
-
-def _chirp_z(samples: Samples, frequencies: Real) -> Complex:
-    # Importing scipy.signal takes longer than most jobs' transforms.
-    from scipy.signal import ZoomFFT
-
-    transform = ZoomFFT(len(samples), [frequencies[0], frequencies[-1]], len(frequencies), fs=1, endpoint=True)
-    return np.column_stack([transform(channel) for channel in samples.T])

@@ -15,7 +15,8 @@ class Modes:
     amplitudes: Complex
 
     def __call__(self, steps: Real) -> Complex:
-        return np.exp(np.outer(steps, self.poles)) @ self.amplitudes
+        values: Complex = np.exp(np.outer(steps, self.poles)) @ self.amplitudes
+        return values
 
     def __len__(self) -> int:
         return len(self.poles)

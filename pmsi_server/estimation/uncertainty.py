@@ -13,7 +13,6 @@ from pmsi_server.arrays import Complex, Real
 from pmsi_server.estimation.modes import geometric_series
 from pmsi_server.estimation.residues import WindowFit
 
-
 # Bounds lie this many standard deviations beyond what the residual shows.
 CONFIDENCE = 2.0
 # Leaving out the weaker combinations of many channels only widens the bounds.

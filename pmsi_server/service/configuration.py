@@ -25,7 +25,7 @@ def resolve_settings(config: str | None, environment: Mapping[str, str], flags: 
             close = difflib.get_close_matches(name.lower(), Settings.model_fields, 1, 0.5)
             raise InputError(f"there is no setting {name!r}" + (f": did you mean {close[0]!r}?" if close else ""))
     try:
-        return Settings(**given)
+        return Settings.model_validate(given)
     except ValidationError as problem:
         raise InputError(f"bad setting: {first_fault(problem)}") from problem
 

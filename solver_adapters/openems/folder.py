@@ -1,5 +1,6 @@
 """The files of one openEMS run, as a job and its samples."""
 
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from solver_adapters.protocol import Channel, Job
 from solver_adapters.sampling import even_interval
 
 _DUMP_PATTERNS = ("*.h5", "*.vtr", "*.vts", "*_FD")
+_CREATED_TOGETHER = timedelta(seconds=5)
 
 
 def probe_paths(folder: Path, *, since: int = 0) -> list[Path]:
@@ -83,13 +85,16 @@ class RunFiles:
 
 
 def _whole_probes(probes: list[ProbeFile], model: Model | None) -> tuple[list[ProbeFile], list[str]]:
-    """Leave out the probes that have a start or a stop time."""
+    """Leave out the probes of earlier runs, and those that have a start or a stop time."""
     started = [probe for probe in probes if len(probe.rows) >= 2]
+    newest = max((probe.created for probe in started if probe.created), default=None)
+    stale = [probe for probe in started if newest and newest - (probe.created or newest) > _CREATED_TOGETHER]
+    started = [probe for probe in started if probe not in stale]
     earliest = min(probe.rows[1, 0] for probe in started)
     timed = model.timed_probes if model else frozenset()
     whole = [probe for probe in started if probe.rows[0, 0] < earliest and probe.path.name not in timed] or started
-    left_out = [probe.path.name for probe in probes if probe not in whole]
-    return whole, [f"{name} does not cover the whole run, and was left out" for name in left_out]
+    faults = {False: "does not cover the whole run", True: "is from an earlier run"}
+    return whole, [f"{p.path.name} {faults[p in stale]}, and was left out" for p in probes if p not in whole]
 
 
 def read_finished_run(folder: Path) -> tuple[RunFiles, NDArray[np.float64]]:

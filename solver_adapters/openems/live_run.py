@@ -84,7 +84,7 @@ class LiveRun:
 
     def _forward(self, client: Client) -> None:
         try:
-            if self._was_replaced() or not any([probe.read() for probe in self._files.probes]):
+            if self._was_replaced() or not sum(probe.read() for probe in self._files.probes):
                 return
         except OSError:
             return

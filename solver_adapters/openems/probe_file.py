@@ -2,6 +2,7 @@
 
 import io
 import re
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -35,6 +36,14 @@ class ProbeFile:
     @property
     def is_mode_matching(self) -> bool:
         return "mode matching" in self.header[0]
+
+    @property
+    def created(self) -> datetime | None:
+        """From the header, since copying a folder changes the files' own times."""
+        try:
+            return datetime.strptime(self.header[0].partition("@")[2].strip(), "%a %b %d %H:%M:%S %Y")
+        except (ValueError, IndexError):
+            return None
 
     @property
     def is_magnetic(self) -> bool:

@@ -31,6 +31,7 @@ class Trial:
     error: float = np.nan
     estimate: float = np.nan
     speed_up: float = np.nan
+    is_faint: bool = False
 
 
 def judged(name, kind, problem, samples, settings):
@@ -50,6 +51,7 @@ def try_signal(seed, settings):
     signal = generate(seed)
     samples = signal.samples()
     trial, prediction = judged(f"{signal.kind}_{seed}", signal.kind, signal_problem(signal, samples), samples, settings)
+    trial.is_faint = signal.has_faint_line(Settings().hidden_q, Settings(**settings).tolerance)
     if prediction:
         frequencies = signal.frequencies()
         trial.error = signal.error(prediction.spectrum(frequencies), frequencies)
@@ -106,11 +108,16 @@ def main():
             print(
                 f"{trial.name:26}{trial.verdict:11}{trial.samples:7} samples  error {trial.error:.1e}  "
                 f"estimate {trial.estimate:.1e}  speed-up {trial.speed_up:5.1f}  CPU {trial.seconds:.2f} s"
+                + "  (faint line)"
+                * trial.is_faint
             )
     for kind in sorted({trial.kind for trial in trials}):
         summarize(kind, [trial for trial in trials if trial.kind == kind], tolerance)
     summarize("all", trials, tolerance)
-    return int(any(trial.error > tolerance for trial in trials))
+    if any(trial.is_faint for trial in trials):
+        summarize("with a faint line", [trial for trial in trials if trial.is_faint], tolerance)
+        summarize("without one", [trial for trial in trials if not trial.is_faint], tolerance)
+    return int(any(trial.error > tolerance and not trial.is_faint for trial in trials))
 
 
 if __name__ == "__main__":

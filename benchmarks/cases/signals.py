@@ -89,6 +89,22 @@ class Signal:
         offsets = self.offsets * step ** (self.source_end // 2) / (1 - step)
         return (np.polyval(self.drive[::-1], step) * response + offsets) * self.scales
 
+    def has_faint_line(self, q, tolerance):
+        """Whether a line matters only because its Q is above `q`: with that Q, it would stay below the tolerance."""
+        peaks = np.abs(self.spectrum(self.frequencies()) / self.scales).max(axis=0)
+        for path in self.paths:
+            if (
+                path.period == 1
+                and path.loop
+                and self.band[0] <= (f := np.angle(path.loop) / (2 * np.pi)) <= self.band[1]
+            ):
+                pole = np.log(path.loop)
+                drive = abs(np.polyval(self.drive[::-1], np.exp(-1j * pole.imag)))
+                amplitude = np.max(drive * np.abs(path.gains) / peaks)
+                if amplitude * q / (np.pi * max(f, self.band[1] / 4)) < tolerance < amplitude / -pole.real:
+                    return True
+        return False
+
     def error(self, spectra, f):
         """The largest difference of a live channel, over its peak."""
         truth = self.spectrum(f)

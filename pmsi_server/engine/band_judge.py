@@ -24,6 +24,8 @@ _LOST_IN_NOISE = 8.0
 _NOISE_PEAK = 4.0
 # Rounding noise is stronger in the band than beside it. A residual beyond this factor is a misfit.
 _NOISE_COLOUR = 10.0
+# A line with fewer periods than this in the window is never told from a static offset's drift.
+_FEWEST_PERIODS = 1.5
 _ECHO_REPEATS = 20.0
 _ECHO_REPEATS_IN_WINDOW = 2.0
 
@@ -146,7 +148,8 @@ class BandJudge:
         amplitude = uncertainty.hidden_amplitude(self._frequencies * self._fit.band.hop)
         noise = min(uncertainty.noise, _NOISE_COLOUR * float(np.linalg.norm(self._facts.noise)))
         masked = np.maximum(amplitude - _LOST_IN_NOISE * noise / math.sqrt(self._length), 0)
-        return masked * self._longest_life(self._frequencies)[:, None]
+        is_drifting = self._frequencies * self._fit.band.hop * self._length < _FEWEST_PERIODS
+        return masked * np.where(is_drifting, 0, self._longest_life(self._frequencies))[:, None]
 
     def _longest_life(self, frequencies: Real) -> Real:
         """In frames. No line is taken to ring for longer, unless a fit shows that it does."""

@@ -41,9 +41,7 @@ def samples_to_decay(tail: Tail, recorded: Samples, survey: Survey) -> float:
 
     if not is_quiet(tail.start):
         return _earliest(is_quiet, tail.start)
-    loud = [
-        np.flatnonzero(np.abs(x - c) > level) for x, c, level in zip(recorded.T, tail.offset, levels, strict=True)
-    ]
+    loud = [np.flatnonzero(np.abs(x - c) > level) for x, c, level in zip(recorded.T, tail.offset, levels, strict=True)]
     return float(max((samples[-1] + 1 for samples in loud if len(samples)), default=0))
 
 

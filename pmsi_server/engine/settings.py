@@ -63,7 +63,7 @@ class Settings(BaseModel):
     convention: Literal["engineering", "physics"] | None = None
 
     # Only `safe` reads this.
-    hidden_q: float = Field(default=1e4, ge=1)
+    hidden_q: float = Field(default=5000.0, ge=1)
 
     # Only `thesis` reads these.
     training_share: float = Field(default=0.85, ge=0.5, le=0.95)

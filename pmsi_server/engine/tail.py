@@ -42,7 +42,9 @@ class Tail:
     @property
     def offset(self) -> Samples:
         """The constant and the drift, at the start."""
-        level: Samples = (self(self.start, self.start + 1) - self.ringing_from(self.start)(self.start, self.start + 1))[0]
+        level: Samples = (self(self.start, self.start + 1) - self.ringing_from(self.start)(self.start, self.start + 1))[
+            0
+        ]
         return level
 
     def spectrum(self, frequencies: Real) -> Complex:

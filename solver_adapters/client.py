@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 from solver_adapters import protocol
 from solver_adapters.errors import DaemonError, InputError
 from solver_adapters.private_daemon import PrivateDaemon
-from solver_adapters.result import Result, prepare_folder, save
+from solver_adapters.result import Result, check_writable, save
 from solver_adapters.tables import format_table
 
 _PING_SECONDS = 1.0
@@ -62,7 +62,7 @@ class Client:
         # Solvers change the working directory.
         self._out = Path(out).absolute()
         self._options = {"config": read_config(config), "environment": _environment(), "settings": dict(settings or {})}
-        prepare_folder(self._out)
+        check_writable(self._out)
         self._daemon = None if server else PrivateDaemon(quiet=quiet)
         self._address = self._daemon.address if self._daemon else str(server)
         self._id, self._timeout = uuid.uuid4().hex, timeout

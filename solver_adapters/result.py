@@ -76,11 +76,10 @@ def _resonance(line: dict[str, Any]) -> Resonance:
     )
 
 
-def prepare_folder(folder: Path) -> None:
+def check_writable(folder: Path) -> None:
     """Fail before the run, rather than after it, if the result could not be saved."""
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        tempfile.TemporaryFile(dir=next(path for path in (folder, *folder.parents) if path.exists())).close()
     except OSError as problem:
         raise InputError(f"cannot write results to {folder}: {problem.strerror}") from problem
 

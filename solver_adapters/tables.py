@@ -33,7 +33,7 @@ def read_table(path: Path) -> tuple[Job, NDArray[Any]]:
     lines = [(count, line) for count, line in enumerate(text.splitlines(), 1) if line.strip(' \t,;"\x1a')]
     first, dialect = _find_samples(lines, path)
     values, warnings = _read_rows(lines[first:], dialect, path, closed=text.endswith(("\n", "\r")))
-    names = _header(lines[:first], dialect, values.shape[1])
+    names = _header(lines[:first], dialect, values.shape[1], path)
 
     unit = _TIME_UNIT.search(names[0])
     times = values[:, 0] * (_PREFIXES.get(unit[1], 1e-6) if unit else 1)
@@ -106,12 +106,20 @@ def _read_rows(lines: list[Line], dialect: Dialect, path: Path, *, closed: bool)
     return rows[:count], []
 
 
-def _header(lines: list[Line], dialect: Dialect, width: int) -> list[str]:
+def _header(lines: list[Line], dialect: Dialect, width: int, path: Path) -> list[str]:
     """The nearest line above the samples with one name a column."""
-    for _, line in reversed(lines):
+    for place, line in reversed(lines):
         names = [cell.strip().strip('"') for cell in _cells(line.strip().lstrip(_COMMENT_MARKS), dialect[0])]
+        is_comment = line.lstrip()[0] in _COMMENT_MARKS
+        if len(names) > 1 and not is_comment and re.fullmatch(r"[+-]?[\d.,]+([eEdD][+-]?\d+)?", names[0]):
+            raise InputError(f"{path}, line {place}: a row with a value that is no number: {line.strip()[:60]!r}")
+        if dialect[0] == " ":
+            # A unit in brackets belongs to the name before it.
+            names = re.split(r"\s+(?![(\[])", " ".join(names)) if len(names) > width else names
         if len(names) == width and all(names[1:]):
             return names
+        if len(names) > 1 and not is_comment and re.match(r"(t|time)([\W_]|$)", names[0], re.IGNORECASE):
+            raise InputError(f"{path}, line {place}: the header has {len(names)} names for {width} columns")
     return ["t", *(f"x{column}" for column in range(1, width))]
 
 

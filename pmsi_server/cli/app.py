@@ -12,7 +12,7 @@ from pmsi_server.cli.replay import replay
 from pmsi_server.cli.run import run
 from pmsi_server.cli.serve import serve
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (demo, attach, replay, serve):
     app.command()(command)
 # What follows the solver's name belongs to the solver.
@@ -37,11 +37,15 @@ def overview(
 
 def main() -> None:
     try:
-        app(prog_name="pmsi")
-    except (ValueError, RuntimeError) as problem:
+        sys.exit(app(sys.argv[1:] or ["--help"], prog_name="pmsi", standalone_mode=False))
+    except typer.Abort:
+        sys.exit(130)
+    except Exception as problem:
         from solver_adapters.errors import DaemonError, InputError
 
-        if not isinstance(problem, InputError | DaemonError):
+        # Typer's usage errors have no class that all of its releases export.
+        usage = getattr(problem, "format_message", None)
+        if not (usage or isinstance(problem, InputError | DaemonError)):
             raise
-        print(f"pmsi: error: {problem}", file=sys.stderr)
-        sys.exit(2 if isinstance(problem, InputError) else 1)
+        print(f"pmsi: error: {usage() if usage else problem}", file=sys.stderr)
+        sys.exit(1 if isinstance(problem, DaemonError) else 2)

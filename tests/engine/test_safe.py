@@ -1,0 +1,122 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from benchmarks.accuracy import try_signal
+from benchmarks.cases.harness import probe_problem, run_engine
+from benchmarks.cases.signals import KINDS, Path, Signal, generate
+from pmsi_server.engine.conclusion import conclude
+from pmsi_server.engine.excitation import Excitation
+from pmsi_server.engine.settings import Settings
+from tests.helpers import pole, ringing, ringing_spectrum
+
+BAND = (0.05, 0.15)
+TIMES = np.arange(-40, 41)
+PULSE = np.exp(-((TIMES / 10) ** 2)) * np.cos(0.2 * np.pi * TIMES)
+
+
+def mode(frequency, q, amplitude, delay=0):
+    return Path(np.array([amplitude]), np.exp(pole(frequency, q)), delay=delay)
+
+
+def stop_and_error(paths, round_trip, noise=1e-8, **options):
+    signal = Signal("test", BAND, PULSE, round_trip, [Path(np.array([0.5])), *paths], noise=noise)
+    samples = signal.samples()
+    run = run_engine(probe_problem(samples, BAND, len(PULSE), round_trip), samples, **options)
+    assert run.stop
+    frequencies = signal.frequencies()
+    return run.record.received, signal.error(run.history[-1].prediction.spectrum(frequencies), frequencies)
+
+
+def test_the_generators_closed_form_is_the_transform_of_its_samples():
+    signal = Signal("test", BAND, PULSE, 1, [mode(0.1, 30, 0.1j, delay=7), Path(np.array([0.3]), 0.5j, 50, 50)])
+    spectrum = np.fft.rfft(signal.samples(4000), axis=0)[200:600]
+    np.testing.assert_allclose(signal.spectrum(np.arange(200, 600) / 4000), spectrum, atol=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(3 * len(KINDS)))
+def test_a_generated_signal_converges_within_its_estimate(seed):
+    trial = try_signal(seed, {})
+    assert trial.verdict == "converged"
+    assert trial.is_faint or trial.error <= trial.estimate <= 1e-2
+
+
+@pytest.mark.parametrize("seed", [seed for seed in range(20) if generate(seed).noise < 1e-9])
+def test_a_clean_signal_meets_a_tighter_threshold(seed):
+    trial = try_signal(seed, {"e_f": 1e-6})
+    assert trial.verdict == "converged"
+    assert trial.error <= 1e-3
+
+
+def test_a_high_q_line_stops_within_a_hundredth_of_its_lifetime():
+    stop, error = stop_and_error([mode(0.1, 2e5, 1e-2)], 50, noise=1e-12)
+    assert stop < 0.01 / -pole(0.1, 2e5).real
+    assert error < 1e-2
+
+
+@pytest.mark.parametrize("linewidths", [0.3, 1, 3])
+def test_a_close_pair_is_not_taken_for_one_line(linewidths):
+    pair = [mode(0.1, 3000, 3e-4), mode(0.1 * (1 + linewidths / 3000), 3300, 2e-4)]
+    assert stop_and_error([mode(0.08, 40, 3e-2), *pair], 20, noise=1e-7)[1] < 1e-2
+
+
+def test_a_weak_line_under_a_broad_one_is_waited_for():
+    assert stop_and_error([mode(0.1, 30, 3e-2), mode(0.1005, 4000, 4e-6)], 20)[1] < 1e-2
+
+
+def test_a_higher_hidden_q_uncovers_a_fainter_line():
+    assert stop_and_error([mode(0.1, 200, 5e-3), mode(0.1001, 1e5, 3e-7)], 20, hidden_q=1e5)[1] < 1e-2
+
+
+def test_silence_before_an_echo_is_not_convergence():
+    stop, error = stop_and_error([Path(np.array([0.4]), delay=900)], 1000)
+    assert stop > 1000
+    assert error < 1e-2
+
+
+@pytest.mark.parametrize(("first", "kept"), [(0.3, 0.3), (0.3, 0.8), (1e-3, 0.97)])
+def test_an_echo_train_is_summed(first, kept):
+    assert stop_and_error([Path(np.array([first]), kept, 300, 300)], 310)[1] < 1e-2
+
+
+def test_a_weak_line_that_arrives_with_a_strong_echo_is_found():
+    assert stop_and_error([Path(np.array([0.3]), delay=600), mode(0.1, 3000, 2e-5, delay=600)], 650)[1] < 1e-2
+
+
+def test_an_unknown_round_trip_is_waited_for_and_reported():
+    samples = Signal("test", BAND, PULSE, 900, [Path(np.array([0.5])), Path(np.array([0.4]), delay=900)]).samples()
+    result = conclude(run_engine(probe_problem(samples, BAND, len(PULSE), None), samples))
+    assert result.stop_sample > 1000
+    assert any("--round-trip" in warning for warning in result.warnings)
+
+
+MODES = [(0.07, 900, 1.0), (0.12, 60, 0.5j)]
+
+
+@settings(max_examples=8)
+@given(st.integers(-20, 20), st.integers(1, 200))
+def test_the_answer_depends_on_neither_scale_nor_block_size(decades, block):
+    samples = ringing(MODES, 3000) * 10.0**decades
+    run = Excitation(probe_problem(samples, BAND, 0, 30), Settings())
+    while not run.stop and run.record.received < len(samples):
+        run.add(samples[run.record.received :][:block])
+        run.judge()
+
+    frequencies = np.linspace(*BAND, 2001)
+    truth = ringing_spectrum(MODES, frequencies)
+    assert run.record.received < 600
+    assert np.abs(conclude(run).spectra(frequencies)[:, 0] / 10.0**decades - truth).max() < 1e-2 * np.abs(truth).max()
+
+
+def test_e_t_alone_can_hold_the_stop_back():
+    samples = ringing(MODES, 1000, noise=1e-7)
+    problem = probe_problem(samples, BAND, 0, 30)
+    assert run_engine(problem, samples).stop
+    assert "E_t" in conclude(run_engine(problem, samples, e_t=1e-20)).outcome.reason
+
+
+def test_a_block_size_sets_where_the_checks_fall():
+    samples = ringing(MODES, 3000)
+    run = run_engine(probe_problem(samples, BAND, 0, 300, solver_step=0.25), samples, block_steps=400)
+    assert [check.samples for check in run.history] == [100, 200, 300]

@@ -1,0 +1,125 @@
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from solver_adapters import InputError, Port
+from solver_adapters.openems.excitation import read_excitation
+from solver_adapters.openems.folder import read_finished_run
+from solver_adapters.openems.model_file import read_model
+from solver_adapters.openems.probe_file import ProbeFile
+from tests.helpers import ResonatorRun
+
+RUN = ResonatorRun(40)
+MODEL = """<openEMS><FDTD NumberOfTimesteps="5000"/><ContinuousStructure>
+<RectilinearGrid DeltaUnit="0.001" CoordSystem="0"><XLines>0,30</XLines><YLines>-20,20</YLines><ZLines>0,5,120</ZLines>
+</RectilinearGrid><Properties>
+<Material Name="a"><Property Epsilon="2,4,3" Mue="1,1,1"/><Weight Epsilon="1,1,1"/></Material>
+<LumpedElement Name="port_resist_1" R="75"/><Excitation Name="e" Delay="1e-9"/>
+<ProbeBox Name="port_ut_1"/><ProbeBox Name="port_it_1"/>{}</Properties></ContinuousStructure></openEMS>"""
+
+
+@given(st.lists(st.integers(0, 1500), max_size=8))
+def test_a_file_read_while_it_is_written_gives_only_whole_rows(tmp_path_factory, cuts):
+    content = RUN.text("voltage").encode()
+    probe = ProbeFile(tmp_path_factory.mktemp("run") / "port_ut_1")
+    for cut in [*sorted(cuts), len(content)]:
+        probe.path.write_bytes(content[:cut])
+        probe.read()
+    np.testing.assert_allclose(probe.rows.T, RUN.probes["voltage"], rtol=1e-11)
+
+
+@pytest.mark.parametrize(
+    "names", [("port_ut_1", "port_it_1"), ("port_ut1", "port_it1"), ("myport_ut_1", "myport_it_1")]
+)
+def test_a_folder_gives_its_port_band_and_times(tmp_path, names):
+    run, samples = read_finished_run(RUN.write(tmp_path, *names))
+    job = run.job
+    assert job.ports == [Port(1, {names[0]: 1}, {names[1]: 1})]
+    assert {channel.name: channel.start for channel in job.channels} == {names[0]: 0, names[1]: RUN.step / 2}
+    assert (job.interval, job.solver_step, samples.shape) == (2.5e-11, RUN.step, (40, 2))
+    assert job.source_end == pytest.approx(RUN.source_times[-1], rel=0.03, abs=0)
+    half_width = 8 * np.sqrt(np.log(10)) / 9 * RUN.fc
+    assert (job.fmin, job.fmax) == pytest.approx((RUN.f0 - half_width, RUN.f0 + half_width), rel=1e-2)
+
+
+def test_a_line_port_uses_its_middle_plane(tmp_path):
+    for voltage, current in (("A", "A"), ("B", "B"), ("C", "B")):
+        RUN.write(tmp_path, f"port_ut2{voltage}", f"port_it2{current}")
+    (port,) = read_finished_run(tmp_path)[0].job.ports
+    assert port == Port(2, {"port_ut2B": 1}, {"port_it2A": 0.5, "port_it2B": 0.5}, "line")
+
+
+def test_a_field_probe_has_three_channels_and_a_mode_probe_one(tmp_path):
+    (tmp_path / "e").write_text("% time-domain electric field probe\n% t/s\tEx\tEy\tEz\n0\t1\t2\t3\n1\t4\t5\t6\n")
+    (tmp_path / "m").write_text(
+        "% time-domain voltage mode matching\n% t/s\tvoltage\tmode_purity\n0\t7\tnan\n1\t8\t1\n"
+    )
+    run, samples = read_finished_run(tmp_path)
+    assert [channel.name for channel in run.job.channels] == ["e_x", "e_y", "e_z", "m"]
+    assert samples.tolist() == [[1, 2, 3, 7], [4, 5, 6, 8]]
+    assert run.format_signals(run.job, samples)["e"] == (tmp_path / "e").read_bytes()
+
+
+def test_a_probe_of_an_earlier_run_is_left_out(tmp_path):
+    (RUN.write(tmp_path) / "port_ut_2").write_text(RUN.text("voltage", "Mon Mar 02 09:00:00 2026"))
+    job = read_finished_run(tmp_path)[0].job
+    assert len(job.channels) == 2
+    assert job.warnings == ["port_ut_2 is from an earlier run, and was left out"]
+
+
+@pytest.mark.parametrize(
+    ("damage", "cause"),
+    [
+        (lambda lines: lines[:5], "only one sample"),
+        (lambda lines: lines[:20] + lines[21:], "uneven"),
+        (lambda lines: [*lines[:20], "1e-9\tbad\n", *lines[21:]], "line 21"),
+        (lambda lines: lines[1:], "no openEMS probe files"),
+    ],
+)
+def test_a_damaged_folder_is_named(tmp_path, damage, cause):
+    (tmp_path / "port_ut_1").write_text("".join(damage(RUN.text("voltage").splitlines(keepends=True))))
+    with pytest.raises(InputError, match=cause):
+        read_finished_run(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("values", "end"),
+    [
+        (np.sin(np.linspace(0, 4 * np.pi, 200)), math.inf),
+        ([0, 1], 1),
+        (np.r_[np.hanning(101), np.zeros(900)], 100),
+        (np.r_[np.linspace(0, 1, 101), np.ones(900)], 100),
+    ],
+    ids=["sinusoid", "dirac", "custom pulse", "ramp"],
+)
+def test_the_sources_end_comes_from_its_waveform(tmp_path, values, end):
+    np.savetxt(tmp_path / "et", np.c_[np.arange(len(values)), values])
+    assert read_excitation(tmp_path / "et").end == end
+
+
+def test_the_model_file_gives_round_trip_resistance_limit_and_dumps(tmp_path):
+    (RUN.write(tmp_path) / "model.xml").write_text(MODEL.format('<DumpBox Name="nf2ff_E" DumpType="10"/>'))
+    job = read_finished_run(tmp_path)[0].job
+    assert job.round_trip == pytest.approx(2 * 0.13 * 2 / 299792458, abs=0)
+    assert (job.ports[0].z0, job.step_limit) == (75, 5000)
+    assert job.source_end > RUN.source_times[-1] + 0.9e-9
+    assert "nf2ff_E" in job.warnings[0]
+
+
+def test_another_models_file_is_ignored(tmp_path):
+    (RUN.write(tmp_path) / "model.xml").write_text(MODEL.format("").replace("port_ut_1", "other"))
+    (tmp_path / "broken.xml").write_text("<open")
+    assert read_finished_run(tmp_path)[0].job.round_trip is None
+
+
+def test_a_material_given_by_a_formula_leaves_the_round_trip_unknown(tmp_path):
+    (tmp_path / "model.xml").write_text(MODEL.format("").replace('Weight Epsilon="1,1,1"', 'Weight Epsilon="1+x,1,1"'))
+    assert read_model(tmp_path / "model.xml").round_trip is None
+
+
+def test_dump_files_are_warned_of_without_a_model(tmp_path):
+    (RUN.write(tmp_path) / "nf2ff_E_0.h5").touch()
+    assert "truncates" in read_finished_run(tmp_path)[0].job.warnings[0]

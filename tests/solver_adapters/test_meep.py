@@ -1,0 +1,85 @@
+import json
+import os
+import shlex
+import subprocess
+
+import numpy as np
+import pytest
+
+from benchmarks.cases import SOLVER_PYTHON
+from solver_adapters import Result
+from tests.helpers import PMSI, ROOT
+
+pytestmark = pytest.mark.usefixtures("meep")
+
+
+def run_in_meep(folder, *arguments):
+    environment = os.environ | {"PYTHONPATH": str(ROOT), "PMSI": shlex.join(PMSI), "OMP_NUM_THREADS": "1"}
+    command = [SOLVER_PYTHON, *map(str, arguments)]
+    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True, timeout=200)
+    assert done.returncode == 0, done.stderr
+
+
+@pytest.fixture
+def scenario(tmp_path):
+    def run(name):
+        run_in_meep(tmp_path, ROOT / "tests/solver_adapters/meep_script.py", name)
+        return json.loads((tmp_path / "seen.json").read_text())
+
+    return run
+
+
+def test_the_ring_ends_five_times_before_its_plain_stop_with_the_right_q(tmp_path):
+    run_in_meep(tmp_path, ROOT / "examples/meep_ring.py")
+    result = Result.load(tmp_path / "results")
+
+    # From a run to t = 50,000, on which the harminv program agrees.
+    plain_stop, lines = 13806.5, {0.147164615: 348.2, 0.175247427: 1682.25}
+    assert result.verdict == "converged"
+    assert result.details["saving"]["steps_made"] * 0.05 < plain_stop / 5
+    assert result.details["record"]["source_end"] == pytest.approx(100, abs=1)
+    assert result.details["record"]["round_trip"] == pytest.approx(2 * 3.4 * 200**0.5, abs=1)
+    for frequency, q in lines.items():
+        line = min(result.resonances, key=lambda line: abs(line.frequency - frequency))
+        assert line.frequency == pytest.approx(frequency, rel=1e-5)
+        assert line.q == pytest.approx(q, rel=0.02)
+
+
+def test_complex_fields_agree_with_harminv(scenario, tmp_path):
+    seen = scenario("complex_fields")
+    line = max(Result.load(tmp_path / "results").resonances, key=lambda line: line.q)
+    assert seen["ended"] < 2000
+    assert line.frequency == pytest.approx(seen["frequency"], rel=1e-6)
+    assert line.q == pytest.approx(seen["q"], rel=0.02)
+
+
+def test_e_and_h_spectra_match_meeps_own_transform_of_a_full_run(scenario, tmp_path):
+    seen = scenario("against_meeps_dft")
+    result = Result.load(tmp_path / "results")
+    for name, spectrum in result.spectra()[1].items():
+        meeps = np.sqrt(2 * np.pi) * (np.array(seen[name]) @ [1, -1j])
+        np.testing.assert_allclose(spectrum, meeps, atol=1e-2 * np.abs(meeps).max())
+    assert any("truncates" in warning for warning in result.warnings)
+
+
+def test_runs_that_the_script_ends_are_joined_and_incomplete(scenario):
+    assert scenario("ended_by_the_script") == {"ended": pytest.approx(20, abs=0.1), "verdict": "incomplete"}
+
+
+@pytest.mark.parametrize(("name", "outcome"), [("endless_source", "endless_source"), ("unused_component", "no_signal")])
+def test_a_run_that_cannot_converge_still_ends(scenario, tmp_path, name, outcome):
+    assert scenario(name)["ended"] >= 60
+    assert Result.load(tmp_path / "results").details["outcome"] == outcome
+
+
+def test_bad_input_is_refused_before_the_first_step(scenario):
+    (outside, steps), (misspelt, more_steps) = scenario("refusals")
+    assert "'far'" in outside
+    assert "outside the cell" in outside
+    assert "did you mean 'points'" in misspelt
+    assert steps == more_steps == 0
+
+
+def test_without_a_daemon_the_run_decays_and_can_be_replayed(scenario, pmsi):
+    command = scenario("without_a_daemon")["message"].split("`")[1]
+    assert pmsi(*command.split()[1:]).returncode == 0

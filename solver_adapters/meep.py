@@ -147,6 +147,7 @@ class Monitor:
     def _rescue(self, job: Job) -> None:
         path = self._out / "recorded.csv"
         try:
+            self._out.mkdir(parents=True, exist_ok=True)
             path.write_bytes(format_table(job, np.array(self._rows)))
             options = f"--fmin {job.fmin} --fmax {job.fmax} --round-trip {job.round_trip}"
             options += "" if job.source_end == math.inf else f" --source-end {job.source_end}"

@@ -21,7 +21,6 @@ def demo(options: JobOptions) -> None:
 
     Example: pmsi demo --out demo-results
     """
-    tell("simulating a two-cavity filter; after the stop is decided, the solver runs on as a check")
     context = multiprocessing.get_context("spawn")
     with ProcessPoolExecutor(1, context, signal.signal, (signal.SIGINT, signal.SIG_DFL)) as solver:
         result = solver.submit(_solve, replace(options, shadow=True)).result()
@@ -32,4 +31,5 @@ def _solve(options: JobOptions) -> "Result":
     from solver_adapters.tlm.cavity_filter import simulate
 
     with options.connect() as client:
+        tell("simulating a two-cavity filter; after the stop is decided, the solver runs on as a check")
         return simulate(client)

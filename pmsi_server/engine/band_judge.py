@@ -1,5 +1,6 @@
 """How far one sub-band's completed spectrum can be from that of a run that never ends."""
 
+import itertools
 import math
 from dataclasses import dataclass, replace
 
@@ -26,8 +27,12 @@ _NOISE_PEAK = 4.0
 _NOISE_COLOUR = 10.0
 # A line with fewer periods than this in the window is never told from a static offset's drift.
 _FEWEST_PERIODS = 1.5
-_ECHO_REPEATS = 20.0
-_ECHO_REPEATS_IN_WINDOW = 2.0
+_ECHO_REPEATS = 40.0
+_FORECASTS = 5
+# The bounds on a masked line are themselves estimates, from a noise level that a fit tends to understate.
+_LIFE_MARGIN = 2.0
+# A mode that stands this far above the noise is no guess, so its life is not held to that of a hidden one.
+_CLEARLY_SEEN, _LIFE_WHEN_SEEN = 10.0, 100.0
 
 
 @dataclass(frozen=True)
@@ -89,7 +94,7 @@ class BandJudge:
         found = replace(self._worse(found, self._difference(earlier)), held_out_power=self._held_out_power(earlier))
         if found.error > give_up_above:
             return found
-        found = self._worse(found, self._unforeseen_echoes())
+        found = self._worse(found, self._unforeseen_echoes(give_up_above))
         if found.error > give_up_above:
             return found
         later = self._refit(start + held_out, len(fit.frames))
@@ -136,10 +141,10 @@ class BandJudge:
         fit = self._fit
         decay, amplitudes = -fit.window.poles.real, np.abs(fit.tail.amplitudes)
         slowest = decay - SIGNIFICANT * uncertainty.of_poles
+        is_seen = amplitudes.max(axis=1) > _CLEARLY_SEEN * uncertainty.noise
+        longest = self._longest_life(fit.frequencies) * np.where(is_seen, _LIFE_WHEN_SEEN, 1)
         is_open = (slowest < decay / 2) & (amplitudes.max(axis=1) > uncertainty.noise)
-        life = np.maximum(
-            1 / np.maximum(slowest, 1 / self._longest_life(fit.frequencies)), -1 / (fit.tail.poles.real - 1e-150)
-        )
+        life = np.maximum(1 / np.maximum(slowest, 1 / longest), -1 / (fit.tail.poles.real - 1e-150))
         errors = np.where(is_open, life, 0)[:, None] * amplitudes
         return np.vstack([np.zeros((self._grid_points, errors.shape[1])), errors[fit.owned]])
 
@@ -153,27 +158,28 @@ class BandJudge:
 
     def _longest_life(self, frequencies: Real) -> Real:
         """In frames. No line is taken to ring for longer, unless a fit shows that it does."""
-        return self._facts.hidden_q / (
-            np.pi * np.maximum(frequencies, self._facts.lowest_frequency) * self._fit.band.hop
-        )
+        per_frame = np.maximum(frequencies, self._facts.lowest_frequency) * self._fit.band.hop
+        return _LIFE_MARGIN * self._facts.hidden_q / (np.pi * per_frame)
 
-    def _unforeseen_echoes(self) -> Real:
+    def _unforeseen_echoes(self, give_up_above: float) -> Real:
         """What an older fit did not foresee may be an echo, and come again many times.
 
         If echoes recur at all, one of them lies in the last round trip, and in the last half of the record.
         """
         fit, facts = self._fit, self._facts
         span = min(facts.round_trip, (len(fit.frames) - facts.free_from) // 2)
-        seen = len(fit.frames) - span
-        unseen = fit.frames[seen:]
-        per_frame = self._frequencies * fit.band.hop
-        older = self._refit(max(facts.free_from, seen - self._length), seen)
-        # A fit that an echo has thrown can be worse than none.
-        forecasts = (older.tail(np.arange(float(span))), fit.offset)
-        missed = [self._bound(np.abs(dft(unseen - forecast, per_frame))) for forecast in forecasts]
-        # An echo inside the window also shows in the other tests. One before the window shows only here.
-        is_whole = len(fit.frames) - self._length <= facts.free_from
-        return (_ECHO_REPEATS_IN_WINDOW if is_whole else _ECHO_REPEATS) * min(missed, key=np.max)
+        edges = np.unique(np.linspace(len(fit.frames) - span, len(fit.frames), _FORECASTS + 1).round().astype(int))
+        per_frame, worst = self._frequencies * fit.band.hop, np.zeros(len(self._frequencies))
+        # In several short forecasts an echo shows in full, while a fit's own error has no time to grow.
+        for seen, stop in itertools.pairwise(edges):
+            older = self._refit(max(facts.free_from, seen - self._length), seen)
+            # A fit that an echo has thrown can be worse than none.
+            forecasts = (older.tail(np.arange(float(stop - seen))), fit.offset)
+            missed = [self._bound(np.abs(dft(fit.frames[seen:stop] - x, per_frame))) for x in forecasts]
+            worst = np.maximum(worst, _ECHO_REPEATS * min(missed, key=np.max))
+            if worst.max() > give_up_above:
+                break
+        return worst
 
     def _held_out_power(self, earlier: BandFit) -> Real:
         fit, grid = self._fit, self._frequencies[: self._grid_points]

@@ -57,7 +57,7 @@ class Conclusion:
 
 
 def conclude(run: Excitation, steps_made: int | None = None) -> Conclusion:
-    """The run must have at least one finite sample."""
+    """The run must have at least one sample."""
     problem, settings, record = run.problem, run.settings, run.record
     run.judge()
     decision = run.history[-1] if run.next_check is None else None

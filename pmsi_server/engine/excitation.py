@@ -49,7 +49,7 @@ class Excitation:
             return None
         if self.record.broken_channel is not None:
             self._decide(self.divergence())
-            self.history.append(Check(self.record.finite + 1))
+            self.history.append(Check(self.record.broken_at + 1))
             return self.history[-1]
         if self.next_check > self.record.finite:
             return None
@@ -71,7 +71,7 @@ class Excitation:
         if broken is None:
             return self._growing(count, self.survey(count))
         self.growth = trace_breakdown(self.record.first(count), broken)
-        return outcome.not_finite(self.problem, broken, count, self.growth)
+        return outcome.not_finite(self.problem, broken, self.record.broken_at, self.growth)
 
     def _growing(self, count: int, seen: Survey) -> Outcome | None:
         self.growth = find_growth(self.record.first(count), seen)

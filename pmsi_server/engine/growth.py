@@ -8,6 +8,7 @@ from pmsi_server.arrays import Real, Samples
 from pmsi_server.engine.survey import Survey
 
 _SEGMENTS = 64
+_SPANS = (1, 2, 4, 8, 12)
 # An instability grows at a steady rate. An arriving pulse or a filling resonator slows down.
 _STEADY = 1.5
 _LEAST_RISE = np.log(2.0)
@@ -24,26 +25,34 @@ class Growth:
 
 
 def find_growth(samples: Samples, survey: Survey) -> Growth | None:
-    """Exponential growth through three spans in a row, to well above all that came before them."""
+    """Steady exponential growth, to well above all that came before it."""
     size = (len(samples) - survey.source_end) // _SEGMENTS
-    if size < 2:
-        return None
-    # The spans outlast a pulse, so that no single pulse can fill them.
-    spans = [span for span in (1, 2, 4, 8, 12) if 3 * span * size > survey.source_end]
-    for channel in map(int, np.flatnonzero(survey.live)):
+    for channel in map(int, np.flatnonzero(survey.live & (size >= 2))):
         signal = samples[:, channel]
-        if np.abs(signal[-12 * size :]).max() < survey.peaks[channel]:
+        if np.abs(signal[-_SPANS[-1] * size :]).max() < survey.peaks[channel]:
             continue
         levels = _levels(signal, size)
-        for span in spans:
-            recent = levels[-4 * span :].reshape(4, span).max(axis=1)
-            rises = np.diff(recent)
-            is_steady = rises.min() > max(_LEAST_RISE, rises.max() / _STEADY)
-            onset = _onset(levels, len(signal), size)
-            earlier = np.abs(signal[: max(onset, survey.settled)]).max()
-            if is_steady and recent[-1] > np.log(earlier + 1e-300) + _ABOVE_EARLIER_PEAK:
-                return Growth(channel, onset, _frequency(signal[onset:]))
+        onset = _onset(levels, len(signal), size)
+        earlier = np.log(np.abs(signal[: max(onset, survey.settled)]).max() + 1e-300)
+        if _rises_steadily(levels, size, survey) and levels[-_SPANS[-1] :].max() > earlier + _ABOVE_EARLIER_PEAK:
+            return Growth(channel, onset, _frequency(signal[onset:]))
     return None
+
+
+def is_rising(samples: Samples, survey: Survey) -> bool:
+    """Steady exponential growth at any level and frequency: too early to call, but no time to stop."""
+    size = (len(samples) - survey.source_end) // _SEGMENTS
+    live = np.flatnonzero(survey.live & (size >= 2))
+    return any(_rises_steadily(_levels(samples[:, channel], size), size, survey) for channel in live)
+
+
+def _rises_steadily(levels: Real, size: int, survey: Survey) -> bool:
+    """Through three spans in a row. They outlast a pulse, so that no single pulse can fill them."""
+    for span in _SPANS:
+        rises = np.diff(levels[-4 * span :].reshape(4, span).max(axis=1))
+        if 3 * span * size > survey.source_end and rises.min() > max(_LEAST_RISE, rises.max() / _STEADY):
+            return True
+    return False
 
 
 def trace_breakdown(samples: Samples, channel: int) -> Growth | None:

@@ -56,7 +56,7 @@ def not_finite(problem: Problem, channel: int, sample: int, growth: Growth | Non
 
 def solver_ended(problem: Problem, check: Check, settings: Settings) -> Outcome:
     if check.worst_frequency is None or not math.isfinite(check.e_f):
-        lack = "before the source had ended and its last echo could have returned"
+        lack = "while the source was on, an echo could still return, or the signal was rising"
     else:
         lack = (
             f"while the answer was still uncertain by {math.sqrt(check.e_f):.2g} at frequency "

@@ -13,6 +13,7 @@ class Record:
         self.finite = 0
         self.received = 0
         self.broken_channel: int | None = None
+        self.broken_at = 0
 
     def append(self, block: Samples) -> None:
         self.received += len(block)
@@ -22,6 +23,10 @@ class Record:
         bad = np.argwhere(~(np.abs(block) < 1e140))
         if len(bad):
             block, self.broken_channel = block[: bad[0, 0]], int(bad[0, 1])
+            self.broken_at = self.finite + len(block)
+            if self.broken_at == 0:
+                # Even this run gets a result, and that needs a sample.
+                block = np.zeros((1, block.shape[1]))
         end = self.finite + len(block)
         if end > len(self._buffer):
             # Untouched pages of an empty array take no memory, so doubling is free.

@@ -5,7 +5,9 @@ import math
 import numpy as np
 
 from pmsi_server.arrays import Real, Samples
+from pmsi_server.engine.band_fit import BandFit, is_drift
 from pmsi_server.engine.band_judge import BandFacts, BandJudge, BandJudgement
+from pmsi_server.engine.growth import is_rising
 from pmsi_server.engine.prediction import Check, Prediction
 from pmsi_server.engine.problem import Problem
 from pmsi_server.engine.settings import Settings
@@ -60,6 +62,7 @@ class SafeCriterion:
                 excess = judged[index].error / tolerance
                 self._growth = next(growth for within, growth in _GROWTH_WITHIN.items() if excess <= within)
                 break
+        can_pass = can_pass and not (len(judged) == len(bank.bands) and is_rising(samples, survey))
         return self._sum_up(
             len(samples), survey, [judged[index] for index in sorted(judged)], can_pass=can_pass, complete=complete
         )
@@ -100,7 +103,7 @@ class SafeCriterion:
         yardstick = yardstick.with_peaks(self._known_peaks)
         best: BandJudgement | None = None
         for start in _window_starts(facts.free_from, len(frames)):
-            if best and not _has_faded(frames[start:], best):
+            if best and not _may_do_better(frames[start:], best.prediction.fit, facts):
                 continue
             judge = BandJudge(band, frames, start, yardstick, facts)
             judgement = judge.judge(math.inf if complete else tolerance)
@@ -147,9 +150,12 @@ def _window_starts(free_from: int, frames: int) -> list[int]:
     return [free_from] + [frames - length for length in lengths if length >= _SHORTEST_WINDOW]
 
 
-def _has_faded(late_frames: Samples, whole: BandJudgement) -> bool:
-    """A shorter window resolves less, so it only helps once most of the signal is gone."""
-    fit = whole.prediction.fit
-    window = fit.frames[len(fit.frames) - len(fit.window.residual) :]
-    offset = fit.offset
-    return bool(np.linalg.norm(late_frames - offset) < 0.1 * np.linalg.norm(window - offset))
+def _may_do_better(late_frames: Samples, earlier: BandFit, facts: BandFacts) -> bool:
+    """A shorter window resolves less. It only helps once a signal that modes fit badly is mostly gone."""
+    window = earlier.frames[len(earlier.frames) - len(earlier.window) :] - earlier.offset
+    has_faded = np.linalg.norm(late_frames - earlier.offset) < 0.1 * np.linalg.norm(window)
+    misfit = np.linalg.norm(earlier.window.residual) > 10 * np.linalg.norm(facts.noise) * math.sqrt(len(window))
+    # Modes imitate a pulse only by cancelling each other.
+    moving = ~is_drift(earlier.window.poles, len(window))
+    cancels = np.abs(earlier.window.coefficients[moving]).max(initial=0) > 10 * np.abs(window).max()
+    return bool(has_faded and (misfit or cancels))

@@ -2,6 +2,7 @@
 
 import math
 import re
+from decimal import Decimal
 from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -31,8 +32,8 @@ def _in_unit(unit: str, example: str) -> BeforeValidator:
             # Nobody means millihertz.
             prefix = prefix.upper().replace("K", "k")
         try:
-            return float(match[1] if match else value) * 10.0 ** _PREFIXES[prefix]
-        except (ValueError, KeyError):
+            return float(Decimal(match[1] if match else value).scaleb(_PREFIXES[prefix]))
+        except (ArithmeticError, ValueError, KeyError):
             raise ValueError(f"write a number, with or without a unit, such as {example}") from None
 
     return BeforeValidator(parse)
@@ -63,7 +64,7 @@ class Settings(BaseModel):
     convention: Literal["engineering", "physics"] | None = None
 
     # Only `safe` reads this.
-    hidden_q: float = Field(default=5000.0, ge=1)
+    hidden_q: float = Field(default=3000.0, ge=1)
 
     # Only `thesis` reads these.
     training_share: float = Field(default=0.85, ge=0.5, le=0.95)

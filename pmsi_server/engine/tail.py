@@ -1,20 +1,23 @@
 """One model of the tail in the solver's own samples, joined from the sub-bands' fits."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy.linalg
 
 from pmsi_server.arrays import Complex, Real, Samples
-from pmsi_server.engine.band_fit import is_drift
+from pmsi_server.engine.band_fit import BandFit, fit_band, is_drift
 from pmsi_server.engine.prediction import Prediction
+from pmsi_server.estimation.filterbank import SubBand
 from pmsi_server.estimation.fourier import dft
 from pmsi_server.estimation.modes import Modes, geometric_series
 
 _GRID_POINTS = 1500
-_MOST_ADJUSTED_POLES = 1200
-_BRIDGING_POLES = 24
-_RIDGE = 1e-6
+_MOST_ADJUSTED_POLES = 1000
+_TRANSIENTS = 16
+_FORECAST_WINDOW = 300
+# A mode that falls by e to this power within its window has left nothing.
+_GONE = 12
+_RIDGE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -56,55 +59,67 @@ class Tail:
 
 
 def join_tail(prediction: Prediction, recorded: Samples) -> Tail:
-    """Each sub-band gives its own modes. They are then adjusted to give the predicted spectrum.
+    """The sub-bands' own modes, with what rings beside the band fading out, adjusted to give the predicted spectrum."""
+    start, is_complex = len(recorded), bool(np.iscomplexobj(recorded))
+    fits = [part.fit for part in prediction.bands]
+    if fits[0].band.hop == 1:
+        return Tail(start, *_without_constant(fits[0].in_samples(fits[0].tail)), is_complex)
 
-    What rings outside the band is not predicted, and cutting it off leaks into the band. A few
-    short-lived modes take that up.
-    """
-    is_complex = bool(np.iscomplexobj(recorded))
-    modes, constant = _collect(prediction, recorded.shape[1], is_complex=is_complex)
-    tail = Tail(prediction.samples, modes, constant, is_complex)
-    if all(part.fit.band.hop == 1 for part in prediction.bands) or len(modes) > _MOST_ADJUSTED_POLES:
-        return tail
+    modes = _join([_own_modes(fit, start, is_complex=is_complex) for fit in fits])
+    # Every fit's modes hold at least this far back.
+    span = min(len(fit.window) for fit in fits) * fits[0].band.hop
+    in_band = Tail(start, modes, np.zeros(recorded.shape[1], complex), is_complex)
+    fading, constant = _continue(recorded[start - span :] - in_band(start - span, start))
+    tail = Tail(start, _join([modes, fading]), constant, is_complex)
+    return _adjusted(tail, prediction, recorded) if len(tail.modes) <= _MOST_ADJUSTED_POLES else tail
 
+
+def _join(parts: list[Modes]) -> Modes:
+    return Modes(np.concatenate([part.poles for part in parts]), np.vstack([part.amplitudes for part in parts]))
+
+
+def _without_constant(modes: Modes) -> tuple[Modes, Complex]:
+    return modes.select(modes.poles != 0), modes.amplitudes[modes.poles == 0].sum(axis=0)
+
+
+def _own_modes(fit: BandFit, start: int, *, is_complex: bool) -> Modes:
+    """Those that outlast the window. The others are gone, or are left to the adjustment."""
+    own = fit.tail.select(fit.owned & (fit.tail.poles.real * len(fit.window) > -_GONE))
+    modes = fit.in_samples(own).advanced(start - len(fit.frames) * fit.band.hop)
+    return Modes(modes.poles, modes.amplitudes * (1 if is_complex else 2))
+
+
+def _continue(remainder: Samples) -> tuple[Modes, Complex]:
+    """The static offset, and a short forecast of the rest: an abrupt end would leak into the band."""
+    recent = remainder[len(remainder) // 2 :]
+    weights = np.hanning(len(recent) + 2)[1:-1] ** 2
+    constant = weights @ recent / (weights.sum() or 1) + 0j
+    window = remainder[-_FORECAST_WINDOW:] - (constant if np.iscomplexobj(remainder) else constant.real)
+    sizes = np.abs(window).max(axis=0, initial=1e-300)
+    fit = fit_band(SubBand(0, 0.5, 0, 1), window / sizes, 1 / sizes, 0, np.zeros(len(sizes)))
+    modes = fit.in_samples(fit.tail)
+    # A forecast from a short window does not hold for long. Damping all modes alike keeps their sum smooth.
+    return Modes(modes.poles - 4 / _FORECAST_WINDOW, modes.amplitudes), constant
+
+
+def _adjusted(tail: Tail, prediction: Prediction, recorded: Samples) -> Tail:
     frequencies = prediction.frequencies(_GRID_POINTS)
     low, high = frequencies[[0, _GRID_POINTS - 1]]
-    plain = dft(recorded, frequencies)
+    frequencies = frequencies[frequencies > 0]
     shift = np.exp(2j * np.pi * frequencies * len(recorded))[:, None]
-    missing = (prediction.spectrum(frequencies) - plain) * shift - tail.spectrum(frequencies)
+    missing = (prediction.spectrum(frequencies) - dft(recorded, frequencies)) * shift - tail.spectrum(frequencies)
 
-    # Leakage varies fastest near the edges, where a mode just outside the band is closest.
-    distances = np.geomspace(0.2 / len(recorded), high - low, _BRIDGING_POLES // 2)
-    bridging = 2 * np.pi * (1j * np.r_[low - distances, high + distances] - 0.5 * np.tile(distances, 2))
-    poles = np.r_[modes.poles, bridging]
-    amplitudes = np.vstack([modes.amplitudes, np.zeros((len(bridging), len(constant)))])
-    judged = frequencies > 0
-    amplitudes += _amplitudes_for(missing[judged], poles, frequencies[judged], is_complex=is_complex)
-    return Tail(prediction.samples, Modes(poles, amplitudes), constant, is_complex)
-
-
-def _collect(prediction: Prediction, channels: int, *, is_complex: bool) -> tuple[Modes, Complex]:
-    """A neighbour's modes near the common edge come with no amplitude, for the adjustment to use."""
-    poles, amplitudes, constant = [], [], np.zeros(channels, complex)
-    for index, part in enumerate(prediction.bands):
-        fit, band = part.fit, part.fit.band
-        moving, drifts = fit.tail.poles != 0, is_drift(fit.tail.poles, len(fit.window))
-        if band.hop == 1:
-            near = own = moving
-        else:
-            offset = (fit.frequencies - band.centre) * band.hop
-            beyond = ((index == 0) & (offset < 0)) | ((index == len(prediction.bands) - 1) & (offset > 0))
-            own = moving & (fit.owned | (beyond & (np.abs(offset) < 0.4))) & (is_complex | (fit.frequencies > 0))
-            own |= moving & drifts & (index == 0)
-            near = own | (moving & (np.abs(offset) < 0.3))
-        # A mode that is gone within a few frames is not worth the trouble of moving it back in time.
-        near = near & ((band.hop == 1) | (fit.tail.poles.real > -2))
-        modes = fit.in_samples(fit.tail.select(near)).advanced(prediction.samples - len(fit.frames) * band.hop)
-        poles.append(modes.poles)
-        amplitudes.append(modes.amplitudes * (own * np.where(is_complex | drifts | (band.hop == 1), 1, 2))[near, None])
-        if index == 0 and abs(band.centre) * band.hop < 0.5 + (band.hop == 1):
-            constant += fit.in_samples(fit.tail.select(~moving)).amplitudes.sum(axis=0)
-    return Modes(np.concatenate(poles), np.vstack(amplitudes)), constant
+    # The missing part is made of what lies just beside each sub-band, and of short transients.
+    beside = []
+    for fit in (part.fit for part in prediction.bands):
+        near = ~fit.owned & (np.abs(fit.frequencies - fit.band.centre) * fit.band.hop < 0.35)
+        near &= ~is_drift(fit.tail.poles, len(fit.window))
+        beside.append(fit.band.unfold(fit.tail.poles[near]))
+    transients = 2 * np.pi * (1j * np.linspace(low, high, _TRANSIENTS) - (high - low) / _TRANSIENTS)
+    poles = np.concatenate([*beside, transients])
+    modes = _join([tail.modes, Modes(poles, np.zeros((len(poles), recorded.shape[1]), complex))])
+    change = _amplitudes_for(missing, modes.poles, frequencies, is_complex=tail.is_complex)
+    return replace(tail, modes=Modes(modes.poles, modes.amplitudes + change))
 
 
 def _amplitudes_for(spectrum: Complex, poles: Complex, frequencies: Real, *, is_complex: bool) -> Complex:
@@ -113,10 +128,11 @@ def _amplitudes_for(spectrum: Complex, poles: Complex, frequencies: Real, *, is_
     mirrored = 0 if is_complex else geometric_series(poles.conj(), frequencies)
     basis = np.hstack([direct + mirrored, 1j * (direct - mirrored)]) / (1 if is_complex else 2)
     basis = np.vstack([basis.real, basis.imag])
-    norms = np.tile(np.linalg.norm(direct, axis=0), 2) + 1e-300
+    # A mode's cost is its energy, in the band or not.
+    norms = np.tile(np.sqrt(len(frequencies) / (1 - np.exp(2 * poles.real) + 1e-15)), 2)
     basis /= norms
     gram = basis.T @ basis + _RIDGE**2 * np.eye(len(norms))
     right = basis.T @ np.vstack([spectrum.real, spectrum.imag])
-    parts = scipy.linalg.lu_solve(scipy.linalg.lu_factor(gram), right) / norms[:, None]
+    parts = np.linalg.solve(gram, right) / norms[:, None]
     amplitudes: Complex = parts[: len(poles)] + 1j * parts[len(poles) :]
     return amplitudes

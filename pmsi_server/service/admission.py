@@ -39,8 +39,10 @@ def _band(job: Description, settings: Settings, warnings: list[str]) -> tuple[fl
     nyquist = 0.5 / job.interval
     fmax = settings.fmax or min(job.fmax or nyquist, nyquist)
     fmin = (job.fmin or _LOWEST_SHARE * fmax) if settings.fmin is None else settings.fmin
-    if fmax > nyquist * (1 + 1e-9):
-        raise InputError(f"fmax ({fmax:g}) is above {nyquist:g}, the highest frequency that these samples can hold")
+    if max(fmin, fmax) > nyquist * (1 + 1e-9):
+        raise InputError(
+            f"the band reaches {max(fmin, fmax):g}, above {nyquist:g}, the highest frequency that these samples can hold"
+        )
     if fmax - fmin < 1e-9 * fmax:
         raise InputError(f"fmin ({fmin:g}) must be below fmax ({fmax:g}): give both, in the record's units")
     if fmax < 1e-7 * nyquist:

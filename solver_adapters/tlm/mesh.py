@@ -43,7 +43,7 @@ class ShuntMesh:
         self._origin = np.where(neighbours >= 0, opposite, own)
         self._sign = np.where(neighbours >= 0, 1.0, -1.0)
 
-        admittance = np.full(count, 4 + loss)
+        admittance = np.full(count, 4.0 + loss)
         admittance[self._ports] += self._port_admittance
         self._to_voltage = 2 / admittance
         self._incident = np.zeros((4, count))

@@ -35,25 +35,22 @@ def monitor(probes=None, **options):
 
 def complex_fields():
     sim, probes, (fmin, fmax), *_ = meep_jobs.bloch_slab()
-    harminv = mp.Harminv(*probes["hz"], 0.445, 0.05)
-    stop = Monitor(probes, fmin=fmin, fmax=fmax, out="results", quiet=True)
-    sim.run(mp.after_sources(harminv), until=stop)
-    ended = sim.meep_time()
-    sim.run(mp.after_sources(harminv), until=1000)
-    line = max(harminv.modes, key=lambda mode: abs(mode.amp))
-    return {"ended": ended, "frequency": line.freq, "q": line.Q}
+    sim.run(until=Monitor(probes, fmin=fmin, fmax=fmax, out="results", quiet=True))
+    return {"ended": sim.meep_time()}
 
 
 def against_meeps_dft():
     sim = slab()
-    fields = sim.add_dft_fields([mp.Ex, mp.Hy], FREQUENCIES, center=mp.Vector3(z=1.5), size=mp.Vector3(), yee_grid=True)
+    fields = sim.add_dft_fields([mp.Ex, mp.Hy], FREQUENCIES, center=mp.Vector3(z=1.5), size=mp.Vector3(z=0.05))
     sim.run(until=monitor())
     sim.run(until=400)
-    values = {name: [sim.get_dft_array(fields, c, k) for k in range(41)] for name, c in (("ex", mp.Ex), ("hy", mp.Hy))}
-    return {
-        name: [[x.real, x.imag] for x in np.mean(np.reshape(spectrum, (41, -1)), axis=1)]
-        for name, spectrum in values.items()
-    }
+    # The two middle points lie half a cell to either side of the probe.
+    spectra = {}
+    for name, component in (("ex", mp.Ex), ("hy", mp.Hy)):
+        values = np.array([sim.get_dft_array(fields, component, k) for k in range(len(FREQUENCIES))])
+        middle = values[:, values.shape[1] // 2 - 1 :][:, :2].mean(axis=1)
+        spectra[name] = np.c_[middle.real, middle.imag].tolist()
+    return spectra
 
 
 def ended_by_the_script():

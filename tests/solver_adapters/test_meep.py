@@ -45,12 +45,13 @@ def test_the_ring_ends_five_times_before_its_plain_stop_with_the_right_q(tmp_pat
         assert line.q == pytest.approx(q, rel=0.02)
 
 
-def test_complex_fields_agree_with_harminv(scenario, tmp_path):
+def test_complex_fields_give_the_line_of_a_full_run(scenario, tmp_path):
     seen = scenario("complex_fields")
     line = max(Result.load(tmp_path / "results").resonances, key=lambda line: line.q)
     assert seen["ended"] < 2000
-    assert line.frequency == pytest.approx(seen["frequency"], rel=1e-6)
-    assert line.q == pytest.approx(seen["q"], rel=0.02)
+    # From a run to t = 15,000, on which the harminv program agrees.
+    assert line.frequency == pytest.approx(0.4449588956, rel=1e-8)
+    assert line.q == pytest.approx(178807, rel=0.02)
 
 
 def test_e_and_h_spectra_match_meeps_own_transform_of_a_full_run(scenario, tmp_path):

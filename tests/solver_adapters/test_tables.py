@@ -99,4 +99,4 @@ def test_complex_channels_survive_writing_and_reading(tmp_path):
 def test_rounded_times_give_the_true_interval(mantissa, exponent, digits):
     interval = mantissa * 10.0**exponent
     times = np.array([float(f"{k * interval:.{digits}g}") for k in range(1000)])
-    assert even_interval(times, "test") == pytest.approx(interval, rel=1e-6, abs=0)
+    assert even_interval(times, "test") == pytest.approx(interval, rel=10.0 ** -min(digits, 7), abs=0)

@@ -39,7 +39,7 @@ def test_a_folder_gives_its_port_band_and_times(tmp_path, names):
     job = run.job
     assert job.ports == [Port(1, {names[0]: 1}, {names[1]: 1})]
     assert {channel.name: channel.start for channel in job.channels} == {names[0]: 0, names[1]: RUN.step / 2}
-    assert (job.interval, job.solver_step, samples.shape) == (2.5e-11, RUN.step, (40, 2))
+    assert (job.interval / RUN.step, job.solver_step, samples.shape) == (pytest.approx(5), RUN.step, (40, 2))
     assert job.source_end == pytest.approx(RUN.source_times[-1], rel=0.03, abs=0)
     half_width = 8 * np.sqrt(np.log(10)) / 9 * RUN.fc
     assert (job.fmin, job.fmax) == pytest.approx((RUN.f0 - half_width, RUN.f0 + half_width), rel=1e-2)

@@ -1,4 +1,4 @@
-"""Record full-length solver runs of randomly varied structures: record_runs.py OUT --seed N --count N."""
+"""Record full-length solver runs: the standard structures, or with --seed, random variations of all."""
 
 import argparse
 import json
@@ -44,6 +44,12 @@ VARIATIONS = {
 }
 
 
+STANDARD = {
+    "openems": "cavity combline enclosure gap_resonator iris_filter late_echo lowpass patch stacked_patch",
+    "meep": "bragg holey_cavity ring ring_filter",
+}
+
+
 def draw(rng, choices):
     if isinstance(choices, list):
         return choices[rng.integers(len(choices))]
@@ -66,10 +72,15 @@ def record(solver, name, options, folder):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("out", type=Path)
-    parser.add_argument("--seed", type=int, required=True)
+    parser.add_argument("--seed", type=int)
     parser.add_argument("--count", type=int, default=2 * len(VARIATIONS))
     args = parser.parse_args()
     args.out.mkdir(parents=True, exist_ok=True)
+    if args.seed is None:
+        for solver, names in STANDARD.items():
+            for name in names.split():
+                print(name, record(solver, name, {}, args.out / name), flush=True)
+        return
     for index in range(args.count):
         (solver, name), ranges = list(VARIATIONS.items())[index % len(VARIATIONS)]
         rng = np.random.default_rng([args.seed, index])

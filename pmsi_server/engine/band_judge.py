@@ -167,7 +167,7 @@ class BandJudge:
         If echoes recur at all, one of them lies in the last round trip, and in the last half of the record.
         """
         fit, facts = self._fit, self._facts
-        span = min(facts.round_trip, (len(fit.frames) - facts.free_from) // 2)
+        span = min(facts.round_trip, len(fit.frames) // 2, len(fit.frames) - facts.free_from)
         edges = np.unique(np.linspace(len(fit.frames) - span, len(fit.frames), _FORECASTS + 1).round().astype(int))
         per_frame, worst = self._frequencies * fit.band.hop, np.zeros(len(self._frequencies))
         # In several short forecasts an echo shows in full, while a fit's own error has no time to grow.

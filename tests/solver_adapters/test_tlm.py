@@ -19,7 +19,7 @@ def test_a_box_rings_at_its_analytic_frequency_and_q(tmp_path, server):
     mesh = ShuntMesh(np.ones(SHAPE, bool), cell=CELL, height=1e-8, loss=LOSS, ports=[(6, 4)])
     _, reflected = impulse_response(mesh, 1, 4000)
     job = Job("box", [Channel("b")], mesh.time_step, 5e9, 8e9, 2 * mesh.time_step, mesh.round_trip)
-    with Client(out=tmp_path, server=server) as client:
+    with Client(out=tmp_path, server=server, settings={"e_f": 1e-10}) as client:
         result = stream(job, reflected, client)
 
     (line,) = result.resonances

@@ -1,0 +1,124 @@
+"""Live solver runs with and without pmsi, side by side: live.py WORK [--only PART]. Run it alone.
+
+WORK keeps the full-length reference runs, which take minutes, for the next time.
+"""
+
+import argparse
+import json
+import os
+import re
+import shlex
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.cases import SOLVER_PYTHON, run_job
+from benchmarks.cases.records import POINTS, Record, read_spectra
+from benchmarks.record_runs import record
+from solver_adapters import Result
+
+PMSI = [sys.executable, "-m", "pmsi_server"]
+# Meshes on which the plain stop takes about a minute, and steps enough for a reference.
+REFINED = {"cavity": {"fineness": 3.7, "steps": 260_000}, "combline": {"fineness": 2.2, "steps": 800_000}}
+# The plain stop and the lines of the full-length runs, on which the harminv program agrees.
+MEEP = {
+    "ring": (13806.5, {0.147164615: 348.2, 0.175247427: 1682.25}),
+    "holey_cavity": (10316.9, {0.2345070587: 1611.2}),
+}
+PAIRS = 3
+
+
+def run_openems(name, structure, folder, pmsi_options=None):
+    subprocess.run(run_job("openems", name, folder, xml=True, **structure), check=True, capture_output=True)
+    launcher = [] if pmsi_options is None else [*PMSI, "run", "--quiet", *map(str, pmsi_options), "--"]
+    started = time.perf_counter()
+    command = [*launcher, "openEMS", "model.xml", "--numThreads=1"]
+    output = subprocess.run(command, cwd=folder, check=True, capture_output=True, text=True).stdout
+    steps, seconds = re.search(r"Time for (\d+) iterations .* : ([\d.]+) sec", output).groups()
+    return {"steps": int(steps), "stepping": float(seconds), "wall": time.perf_counter() - started}
+
+
+def run_meep(name, resolution, out, *until):
+    environment = os.environ | {"PMSI": shlex.join(PMSI)}
+    command = [SOLVER_PYTHON, "-m", "benchmarks.live_meep", name, str(resolution), str(out), *map(str, until)]
+    output = subprocess.run(command, env=environment, check=True, capture_output=True, text=True).stdout
+    return json.loads(next(line for line in output.splitlines() if line.startswith("{")))
+
+
+def report_gain(name, plain, ours, accuracy):
+    print(
+        f"{name}: plain stop {plain['steps']:,} steps, {plain['wall']:.1f} s; pmsi {ours['steps']:,} steps, "
+        f"{ours['wall']:.1f} s; {plain['steps'] / ours['steps']:.1f} times sooner in steps, "
+        f"{plain['wall'] / ours['wall']:.1f} by the clock; {accuracy}",
+        flush=True,
+    )
+
+
+def gain(work, scratch):
+    for name, structure in REFINED.items():
+        if not (work / name / "case.json").exists():
+            record("openems", name, structure, work / name)
+        full = Record(work / name)
+        steps = round(full.meta["plain_stop"] / (2 * full.signals["port_it_1"][0][0]))
+        plain = run_openems(name, structure | {"steps": steps}, scratch)
+        options = ["--fmin", full.meta["band"][0], "--fmax", full.meta["band"][1], "--points", POINTS]
+        ours = run_openems(name, structure, scratch, options)
+        error = full.error(read_spectra(scratch / "pmsi-results"), full.reference())
+        report_gain(name, plain, ours, f"error in S {error:.1e}")
+    for name, (plain_stop, lines) in MEEP.items():
+        plain, ours = run_meep(name, 0, scratch, plain_stop), run_meep(name, 0, scratch)
+        found = Result.load(scratch).resonances
+        errors = [min(found, key=lambda line, f=f: abs(line.frequency - f)).q / q - 1 for f, q in lines.items()]
+        report_gain(name, plain, ours, f"error in Q {np.abs(errors).max():.1e}")
+
+
+def report_cost(name, with_pmsi, without_pmsi, out):
+    """The same steps with and without pmsi, in turn."""
+    slowdowns, overshoots = [], []
+    for _ in range(PAIRS):
+        ours = with_pmsi()
+        overshoots.append(ours["steps"] / Result.load(out).details["saving"]["steps_to_stop"] - 1)
+        alone = without_pmsi(ours)
+        slowdowns.append((ours["stepping"] / ours["steps"]) / (alone["stepping"] / alone["steps"]) - 1)
+    print(
+        f"{name}, {ours['stepping']:.0f} s to the stop: slower per step by {np.median(slowdowns):+.1%} "
+        f"({', '.join(f'{x:+.1%}' for x in slowdowns)}); past the deciding sample by at most {max(overshoots):.1%}",
+        flush=True,
+    )
+
+
+def cost(_work, scratch):
+    structure = {"fineness": 5.0}
+    report_cost(
+        "openEMS cavity",
+        lambda: run_openems("cavity", structure, scratch, []),
+        lambda ours: run_openems("cavity", structure | {"steps": ours["steps"]}, scratch),
+        scratch / "pmsi-results",
+    )
+    report_cost(
+        "Meep ring",
+        lambda: run_meep("ring", 60, scratch),
+        lambda ours: run_meep("ring", 60, scratch, ours["time"]),
+        scratch,
+    )
+
+
+def main():
+    parts = {"gain": gain, "cost": cost}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("work", type=Path)
+    parser.add_argument("--only", choices=parts)
+    args = parser.parse_args()
+    args.work.mkdir(parents=True, exist_ok=True)
+    for name, part in parts.items():
+        if args.only in (None, name):
+            with tempfile.TemporaryDirectory() as scratch:
+                part(args.work.absolute(), Path(scratch))
+
+
+if __name__ == "__main__":
+    main()

@@ -18,6 +18,7 @@ from solver_adapters.errors import DaemonError, InputError
 from solver_adapters.private_daemon import PrivateDaemon
 from solver_adapters.result import Result, check_writable, save
 from solver_adapters.tables import format_table
+from solver_adapters.text import decode
 
 _PING_SECONDS = 1.0
 _BLOCK_BYTES = 2**22
@@ -189,9 +190,9 @@ def read_config(path: str | os.PathLike[str] | None) -> str | None:
     if path is None:
         return None
     try:
-        return Path(path).read_text(encoding="utf-8-sig")
-    except (OSError, UnicodeError) as problem:
-        raise InputError(f"cannot read the configuration {path}: {problem}") from problem
+        return decode(Path(path).read_bytes())
+    except OSError as problem:
+        raise InputError(f"cannot read the configuration {path}: {problem.strerror}") from problem
 
 
 def _environment() -> dict[str, str]:

@@ -16,6 +16,8 @@ from solver_adapters.text import decode, number, write_rows
 
 _COMMENT_MARKS = "#%!"
 _TIME_UNIT = re.compile(r"[\s_/(\[]([munpf\N{MICRO SIGN}\N{GREEK SMALL LETTER MU}])s[)\]]?$")
+_TIME_NAME = re.compile(r"(t|time)([\W_]|$)", re.IGNORECASE)
+_NUMBER = re.compile(r"[+-]?[\d.,]+([eEdD][+-]?\d+)?")
 _PREFIXES = {"m": 1e-3, "n": 1e-9, "p": 1e-12, "f": 1e-15}
 # The separator, and the decimal mark that goes with it. A space stands for any white space.
 _DIALECTS = ((";", "."), ("\t", "."), (",", "."), ("|", "."), (" ", "."))
@@ -65,8 +67,8 @@ def _cells(line: str, separator: str) -> list[str]:
 
 def _numbers(line: str, dialect: Dialect) -> list[float]:
     separator, mark = dialect
-    if mark == "," and "." in line:
-        raise ValueError("a decimal point among decimal commas")
+    if mark == "," and re.search(r"\.\d{3}(?![\deE])", line):
+        raise ValueError("among decimal commas, a point before three digits could be a thousands mark")
     return [number(cell.replace(mark, ".").strip('" ')) for cell in _cells(line, separator)]
 
 
@@ -84,7 +86,9 @@ def _find_samples(lines: list[Line], path: Path) -> tuple[int, Dialect]:
         if fitting := [dialect for dialect in dialects if _is_row(line, dialect)]:
             sample = lines[index :: len(lines) // 50 + 1]
             return index, max(fitting, key=lambda dialect: sum(_is_row(other, dialect) for _, other in sample))
-    raise InputError(f"{path} has no rows of numbers: a table needs a column of times and at least one of samples")
+    raise InputError(
+        f"{path} has no rows of numbers: a table needs a column of times, then samples, and no text columns"
+    )
 
 
 def _read_rows(lines: list[Line], dialect: Dialect, path: Path, *, closed: bool) -> tuple[NDArray[Any], list[str]]:
@@ -111,14 +115,16 @@ def _header(lines: list[Line], dialect: Dialect, width: int, path: Path) -> list
     for place, line in reversed(lines):
         names = [cell.strip().strip('"') for cell in _cells(line.strip().lstrip(_COMMENT_MARKS), dialect[0])]
         is_comment = line.lstrip()[0] in _COMMENT_MARKS
-        if len(names) > 1 and not is_comment and re.fullmatch(r"[+-]?[\d.,]+([eEdD][+-]?\d+)?", names[0]):
+        is_number = [bool(_NUMBER.fullmatch(name)) for name in names]
+        is_header = is_comment or _TIME_NAME.match(names[0])
+        if len(names) > 1 and not is_header and (is_number[0] or (len(names) == width and all(is_number[1:]))):
             raise InputError(f"{path}, line {place}: a row with a value that is no number: {line.strip()[:60]!r}")
         if dialect[0] == " ":
             # A unit in brackets belongs to the name before it.
             names = re.split(r"\s+(?![(\[])", " ".join(names)) if len(names) > width else names
         if len(names) == width and all(names[1:]):
             return names
-        if len(names) > 1 and not is_comment and re.match(r"(t|time)([\W_]|$)", names[0], re.IGNORECASE):
+        if len(names) > 1 and not is_comment and _TIME_NAME.match(names[0]):
             raise InputError(f"{path}, line {place}: the header has {len(names)} names for {width} columns")
     return ["t", *(f"x{column}" for column in range(1, width))]
 

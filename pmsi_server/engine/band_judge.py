@@ -159,7 +159,8 @@ class BandJudge:
     def _longest_life(self, frequencies: Real) -> Real:
         """In frames. No line is taken to ring for longer, unless a fit shows that it does."""
         per_frame = np.maximum(frequencies, self._facts.lowest_frequency) * self._fit.band.hop
-        return _LIFE_MARGIN * self._facts.hidden_q / (np.pi * per_frame)
+        life: Real = _LIFE_MARGIN * self._facts.hidden_q / (np.pi * per_frame)
+        return life
 
     def _unforeseen_echoes(self, give_up_above: float) -> Real:
         """What an older fit did not foresee may be an echo, and come again many times.

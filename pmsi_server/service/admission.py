@@ -40,9 +40,7 @@ def _band(job: Description, settings: Settings, warnings: list[str]) -> tuple[fl
     fmax = settings.fmax or min(job.fmax or nyquist, nyquist)
     fmin = (job.fmin or _LOWEST_SHARE * fmax) if settings.fmin is None else settings.fmin
     if max(fmin, fmax) > nyquist * (1 + 1e-9):
-        raise InputError(
-            f"the band reaches {max(fmin, fmax):g}, above {nyquist:g}, the highest frequency that these samples can hold"
-        )
+        raise InputError(f"the band reaches {max(fmin, fmax):g}, but the samples' highest frequency is {nyquist:g}")
     if fmax - fmin < 1e-9 * fmax:
         raise InputError(f"fmin ({fmin:g}) must be below fmax ({fmax:g}): give both, in the record's units")
     if fmax < 1e-7 * nyquist:

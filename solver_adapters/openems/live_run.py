@@ -40,8 +40,9 @@ class LiveRun:
         self._solver = SolverProcess.find(probes[0].path)
         named = (model_paths or []) + (self._solver.model_files() if self._solver else [])
         self._files = RunFiles(folder, probes, named, since=self._setup_time or 0)
+        self._is_program = bool(self._solver and self._solver.is_program())
         self._last_row = time.monotonic()
-        self._longest_gap = self._seconds_per_row = 0.0
+        self._longest_gap = self._seconds_per_row = _pace_so_far(probes[0], self._setup_time)
         self._warnings: list[str] = []
 
     def follow(self, client: Client) -> Result:
@@ -70,7 +71,8 @@ class LiveRun:
             while self._is_running(_SILENCE_AFTER_ABORT):
                 seconds, rows = _SILENCE_THAT_REMOVES_ABORT
                 # A solver that is not seen here may be behind a file server's cache, so it gets longer.
-                if self._solver and self._silence() > max(seconds, rows * self._seconds_per_row):
+                is_script = self._solver and not self._is_program
+                if is_script and self._silence() > max(seconds, rows * self._seconds_per_row):
                     signal.unlink(missing_ok=True)
                 elif not signal.exists():
                     signal.touch()
@@ -105,7 +107,7 @@ class LiveRun:
             elif not self._solver.is_writing():
                 return False
         seconds, gaps = silence_that_ends
-        return self._silence() < max(seconds, gaps * self._longest_gap)
+        return self._is_program or self._silence() < max(seconds, gaps * self._longest_gap)
 
     def _silence(self) -> float:
         return time.monotonic() - self._last_row
@@ -116,3 +118,11 @@ class LiveRun:
             return setup_time(self._folder) != self._setup_time or any(p.was_rewritten() for p in self._files.probes)
         except OSError:
             return True
+
+
+def _pace_so_far(probe: ProbeFile, setup_time: int | None) -> float:
+    """Seconds per row. The stop may be decided before a single new row has been seen."""
+    try:
+        return (probe.path.stat().st_mtime_ns - (setup_time or 0)) / 1e9 / len(probe.rows) if setup_time else 0.0
+    except (OSError, ZeroDivisionError):
+        return 0.0

@@ -24,6 +24,13 @@ class SolverProcess:
             return False
         return any(Path(file.path) == self._probe and getattr(file, "mode", "w") != "r" for file in files)
 
+    def is_program(self) -> bool:
+        """The openEMS program ends with its run. A script's interpreter goes on, with the files still open."""
+        try:
+            return self._process.name().lower().startswith("openems")
+        except psutil.Error:
+            return False
+
     def is_paused(self) -> bool:
         try:
             return bool(self._process.status() == psutil.STATUS_STOPPED)

@@ -41,7 +41,10 @@ def test_a_dead_private_daemon_is_reported(tmp_path):
 
 
 def test_a_private_daemon_ends_with_its_killed_owner(start):
-    script = "from solver_adapters import *; c = Client(out='o'); c.open(Job('j', [Channel('x')], 1), wait=30); print(); input()"
+    script = (
+        "from solver_adapters import *; client = Client(out='out')\n"
+        "client.open(Job('job', [Channel('x')], 1), wait=30); print(); input()"
+    )
     owner = start(sys.executable, "-uc", script, stdin=-1)
     owner.stdout.readline()
     daemon = private_daemon_of(owner.pid)
@@ -52,9 +55,9 @@ def test_a_private_daemon_ends_with_its_killed_owner(start):
 
 
 def test_a_silent_server_is_named(tmp_path):
-    with Client(out=tmp_path, server=f"ipc://{tmp_path}/nobody", timeout=0.2) as client:
-        with pytest.raises(DaemonError, match="is `pmsi serve` running"):
-            client.open(JOB, wait=30)
+    client = Client(out=tmp_path, server=f"ipc://{tmp_path}/nobody", timeout=0.2)
+    with client, pytest.raises(DaemonError, match="is `pmsi serve` running"):
+        client.open(JOB, wait=30)
 
 
 @pytest.mark.parametrize(("block", "cause"), [(np.zeros(3), "shape"), (np.zeros((3, 1), complex), "is_complex")])

@@ -75,6 +75,8 @@ def test_a_windows_nan_is_a_nan(tmp_path):
         ("t,a\n0,1\n", "1 sample"),
         (CLEAN.replace("1.25e-3", "oops"), "line 3"),
         (CLEAN.replace("0,1,-2.5", "0,oops,-2.5"), "line 2"),
+        (CLEAN.replace("0,1,-2.5", "n/a,1,-2.5"), "line 2"),
+        ("t;a\n0;0,5\n0,5;1.234\n1,0;2,5\n", "thousands mark"),
         (CLEAN.replace(",4\n", "\n"), "line 3: 2 values"),
         (CLEAN.replace("t,a,b", "t,a,a"), "same name"),
         (CLEAN.replace("t,a,b", "t,a"), "line 1"),

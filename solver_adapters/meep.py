@@ -63,10 +63,12 @@ class Monitor:
         self._ended = False
 
     def __call__(self, sim: Any) -> bool:
+        step = sim.fields.t
+        if step < self._step:
+            raise InputError("this monitor has watched another simulation: make a new one")
         if self._ended:
             return True
-        job = self._job or self._begin(sim)
-        self._step = sim.fields.t
+        job, self._step = self._job or self._begin(sim), step
         if self._step < self._next_step:
             return False
         if self._step > self._next_step:

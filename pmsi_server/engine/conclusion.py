@@ -56,8 +56,9 @@ class Conclusion:
         return self.tail(len(self.recorded), self.completed_length)
 
 
-def conclude(run: Excitation, steps_made: int | None = None) -> Conclusion:
-    """The run must have at least one sample."""
+def conclude(run: Excitation, steps_made: int | None = None, *, was_stopped: bool | None = None) -> Conclusion:
+    """The run must have at least one sample. A solver that ended before it was told to stop saved nothing."""
+    was_stopped = run.stop if was_stopped is None else was_stopped
     problem, settings, record = run.problem, run.settings, run.record
     run.judge()
     decision = run.history[-1] if run.next_check is None else None
@@ -80,28 +81,30 @@ def conclude(run: Excitation, steps_made: int | None = None) -> Conclusion:
         warnings.append("the completed signals end before the response does: use spectra.csv or the model instead")
 
     stop_sample = check.samples if ending.verdict == "converged" else decision.samples if decision else None
-    saving = Saving(problem.steps_for(record.received) if steps_made is None else steps_made)
+    saving = Saving(problem.steps_for(record.received) if steps_made is None else steps_made, was_stopped)
     if ending.verdict == "converged":
-        saving = Saving(saving.steps_made, _capped(problem, to_decay), _capped(problem, for_plain_dft))
+        saving = replace(
+            saving, steps_to_decay=_capped(problem, to_decay), steps_for_plain_dft=_capped(problem, for_plain_dft)
+        )
+    is_sound = run.growth is None and record.broken_channel is None
+    has_estimate = math.isfinite(check.e_f) and ending.verdict != "diverged"
     return Conclusion(
-        problem,
-        settings,
-        ending,
-        run.history,
-        stop_sample,
-        math.sqrt(check.e_f) if math.isfinite(check.e_f) and ending.verdict != "diverged" else None,
-        seen,
-        check.prediction,
-        tail,
-        recorded
-        if ending.verdict == "diverged" or run.growth or record.broken_channel is not None
-        else record.first(record.finite),
-        math.ceil(min(wanted, longest)),
-        find_resonances(check.prediction, seen.source_end, np.abs(spectrum).max(axis=0) * seen.live),
-        saving,
-        run.growth,
-        shadow,
-        warnings + _doubts(problem, seen),
+        problem=problem,
+        settings=settings,
+        outcome=ending,
+        history=run.history,
+        stop_sample=stop_sample,
+        error_estimate=math.sqrt(check.e_f) if has_estimate else None,
+        survey=seen,
+        prediction=check.prediction,
+        tail=tail,
+        recorded=record.first(record.finite) if is_sound else recorded,
+        completed_length=math.ceil(min(wanted, longest)),
+        resonances=find_resonances(check.prediction, seen.source_end, np.abs(spectrum).max(axis=0) * seen.live),
+        saving=saving,
+        growth=run.growth,
+        shadow=shadow,
+        warnings=warnings + _doubts(problem, seen),
     )
 
 

@@ -22,12 +22,13 @@ class Saving:
     """In solver steps. The two lengths are estimates from the model, capped by the solver's limit."""
 
     steps_made: int
+    was_stopped: bool
     steps_to_decay: int | None = None
     steps_for_plain_dft: int | None = None
 
     def eta(self, total: int | None) -> float:
         """Zero for a run that was not cut short."""
-        return max(0.0, 1 - self.steps_made / total) if total else 0.0
+        return max(0.0, 1 - self.steps_made / total) if total and self.was_stopped else 0.0
 
 
 def samples_to_decay(tail: Tail, recorded: Samples, survey: Survey) -> float:

@@ -10,6 +10,10 @@ from pmsi_server.engine.problem import Problem
 
 # Long enough to show a pulse and its first echoes, short enough to be read at every check.
 _OPENING_SAMPLES = 16384
+# Over the loudest probe's peak, and over the probe's own.
+_FAINT, _NOISY = 1e-4, 1e-3
+# With fewer samples, a signal's own spectrum leaves no empty part.
+_FEWEST_FOR_NOISE = 64
 
 
 @dataclass(frozen=True)
@@ -36,7 +40,7 @@ class Survey:
 
 
 def survey(problem: Problem, samples: Samples, peaks: Real) -> Survey:
-    live = np.array([_is_live(channel, peak, peaks.max()) for channel, peak in zip(samples.T, peaks, strict=True)])
+    live = _live_channels(samples, peaks)
     source_end = _source_end(problem, samples, peaks, live)
     incident, reflected = _port_energies(problem, samples[: source_end + _OPENING_SAMPLES], source_end)
     if problem.round_trip is not None:
@@ -49,19 +53,21 @@ def survey(problem: Problem, samples: Samples, peaks: Real) -> Survey:
     return Survey(peaks, live, source_end, round_trip, _noise(samples[source_end:]), incident / (incident.sum() or 1))
 
 
-def _is_live(channel: Samples, peak: float, loudest: float) -> bool:
-    """A dead probe is constant, or holds nothing but steady broadband noise far below another probe."""
-    if peak == 0 or (channel[0] == channel[-1] and np.all(channel == channel[0])):
-        return False
-    recent = channel[-_OPENING_SAMPLES:]
-    if peak > 1e-3 * loudest or np.abs(recent[-(len(recent) // 4) :]).max() < 0.1 * peak:
-        return True
-    spectrum = np.abs(np.fft.fft((recent - recent.mean()) * np.hanning(len(recent))))
-    return bool(spectrum.max() > 10 * np.median(spectrum))
+def _live_channels(samples: Samples, peaks: Real) -> Mask:
+    """A dead probe is constant, or holds the rounding noise that a field's null is left with.
+
+    That is far fainter than the loudest probe, and also far noisier, which a faint signal is not.
+    """
+    live: Mask = np.array([x[0] != x[-1] or bool(np.any(x != x[0])) for x in samples.T])
+    is_faint = live & (peaks < _FAINT * peaks.max())
+    if is_faint.any() and len(samples) >= _FEWEST_FOR_NOISE:
+        noisiness = _noise(samples) / (peaks + 1e-300)
+        live &= ~(is_faint & (noisiness > max(_NOISY, 100 * noisiness[peaks.argmax()])))
+    return live
 
 
-def _noise(free_response: Samples) -> Real:
-    recent = free_response[-1024:]
+def _noise(samples: Samples) -> Real:
+    recent = samples[-1024:]
     if len(recent) < 8:
         return np.zeros(recent.shape[1])
     window = _low_leakage_window(len(recent))

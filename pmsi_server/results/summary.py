@@ -74,7 +74,7 @@ def _saving(result: Conclusion) -> dict[str, Any]:
     saving = result.saving
     steps_to_stop = result.problem.steps_for(result.stop_sample) if result.stop_sample else None
     is_measured = result.settings.shadow and result.outcome.verdict == "converged"
-    counted = Saving(steps_to_stop or 0) if is_measured else saving
+    counted = Saving(steps_to_stop or 0, was_stopped=True) if is_measured else saving
     return {
         "basis": "measured" if is_measured else "estimated",
         "eta": counted.eta(saving.steps_made if is_measured else saving.steps_to_decay),

@@ -34,7 +34,8 @@ class Job:
         self._conjugate = problem.is_complex and (settings.convention or self._description.convention) == "physics"
         self._run = Excitation(problem, settings)
         self._inbox: queue.SimpleQueue[Samples | Finish] = queue.SimpleQueue()
-        self._received, self._is_finishing = 0, False
+        self._received = 0
+        self._is_finishing = self._was_stopped = False
         self._status = self._snapshot()
         self._log = structlog.get_logger().bind(
             job=self._description.name, job_id=self.id, excitation=self._description.excitation
@@ -54,7 +55,7 @@ class Job:
         if self._is_finishing:
             raise InputError("the job has been finished")
         if isinstance(message, Finish):
-            self._is_finishing = True
+            self._is_finishing, self._was_stopped = True, self._status["decision"] == "stop"
             self._inbox.put(message)
             return
         if len(payloads) != 1:
@@ -105,7 +106,7 @@ class Job:
     def _result(self, finish: Finish) -> protocol.Frames:
         if self._run.record.received == 0:
             raise InputError("the job ended without a sample")
-        result = conclude(self._run, finish.steps)
+        result = conclude(self._run, finish.steps, was_stopped=self._was_stopped)
         job = self._description
         files = result_files(
             result, name=job.name, excitation=job.excitation, warnings=self._warnings + finish.warnings

@@ -4,6 +4,8 @@ import pytest
 from benchmarks.cases.harness import probe_problem, run_engine, signal_problem
 from benchmarks.cases.signals import generate
 from pmsi_server.engine.conclusion import conclude
+from pmsi_server.engine.excitation import Excitation
+from pmsi_server.engine.settings import Settings
 from pmsi_server.estimation.fourier import dft, faded
 from tests.helpers import pole, ringing, ringing_spectrum
 
@@ -98,3 +100,12 @@ def test_a_stop_that_later_samples_contradict_is_withdrawn():
     assert result.shadow.true_error > 1
     assert result.outcome.verdict == "incomplete"
     assert any("was wrong" in warning for warning in result.warnings)
+
+
+def test_a_solver_that_ended_by_itself_saved_nothing():
+    samples = ringing(MODES, 3000)
+    run = Excitation(probe_problem(samples, BAND, 0, 30), Settings())
+    run.add(samples)
+    result = conclude(run)
+    assert result.outcome.verdict == "converged"
+    assert result.saving.eta(result.saving.steps_to_decay) == 0

@@ -72,12 +72,23 @@ def unused_component():
     return {"ended": sim.meep_time()}
 
 
+def probe_on_a_null():
+    sim, probes, (fmin, fmax), *_ = meep_jobs.ring()
+    sim.symmetries = []
+    sim.run(
+        until=monitor(probes | {"null": (mp.Hx, mp.Vector3(1.1))}, fmin=fmin, fmax=fmax, round_trip=600, max_time=3000)
+    )
+    return {"ended": sim.meep_time()}
+
+
 def refusals():
     messages = []
-    for options in ({"probes": {"far": (mp.Ex, mp.Vector3(z=5))}}, {"pionts": 5}):
+    used = monitor()
+    slab().run(until=used)
+    for stop in (monitor({"far": (mp.Ex, mp.Vector3(z=5))}), monitor(pionts=5), used):
         sim = slab()
         try:
-            sim.run(until=monitor(**options))
+            sim.run(until=stop)
         except InputError as error:
             messages.append([str(error), sim.fields.t])
     return messages

@@ -73,12 +73,16 @@ def test_a_run_that_cannot_converge_still_ends(scenario, tmp_path, name, outcome
     assert Result.load(tmp_path / "results").details["outcome"] == outcome
 
 
+def test_a_probe_that_holds_only_rounding_noise_does_not_block_the_stop(scenario, tmp_path):
+    assert scenario("probe_on_a_null")["ended"] < 3000
+    assert any("no signal in null" in warning for warning in Result.load(tmp_path / "results").warnings)
+
+
 def test_bad_input_is_refused_before_the_first_step(scenario):
-    (outside, steps), (misspelt, more_steps) = scenario("refusals")
-    assert "'far'" in outside
-    assert "outside the cell" in outside
-    assert "did you mean 'points'" in misspelt
-    assert steps == more_steps == 0
+    causes = ["'far' at (0.0, 0.0, 5.0) is outside the cell", "did you mean 'points'", "another simulation"]
+    for cause, (message, steps) in zip(causes, scenario("refusals"), strict=True):
+        assert cause in message
+        assert steps == 0
 
 
 def test_without_a_daemon_the_run_decays_and_can_be_replayed(scenario, pmsi):

@@ -4,6 +4,7 @@ WORK keeps the full-length reference runs, which take minutes, for the next time
 """
 
 import argparse
+import contextlib
 import json
 import os
 import re
@@ -15,6 +16,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 from benchmarks.cases import SOLVER_PYTHON, run_job
 from benchmarks.cases.records import POINTS, Record, read_spectra
@@ -29,14 +31,15 @@ MEEP = {
     "ring": (13806.5, {0.147164615: 348.2, 0.175247427: 1682.25}),
     "holey_cavity": (10316.9, {0.2345070587: 1611.2}),
 }
-PAIRS = 3
+SOLVER = ["openEMS", "model.xml", "--numThreads=1"]
+SECONDS_PER_TURN = 0.5
 
 
 def run_openems(name, structure, folder, pmsi_options=None):
     subprocess.run(run_job("openems", name, folder, xml=True, **structure), check=True, capture_output=True)
     launcher = [] if pmsi_options is None else [*PMSI, "run", "--quiet", *map(str, pmsi_options), "--"]
     started = time.perf_counter()
-    command = [*launcher, "openEMS", "model.xml", "--numThreads=1"]
+    command = [*launcher, *SOLVER]
     output = subprocess.run(command, cwd=folder, check=True, capture_output=True, text=True).stdout
     steps, seconds = re.search(r"Time for (\d+) iterations .* : ([\d.]+) sec", output).groups()
     return {"steps": int(steps), "stepping": float(seconds), "wall": time.perf_counter() - started}
@@ -76,35 +79,49 @@ def gain(work, scratch):
         report_gain(name, plain, ours, f"error in Q {np.abs(errors).max():.1e}")
 
 
-def report_cost(name, with_pmsi, without_pmsi, out):
-    """The same steps with and without pmsi, in turn."""
-    slowdowns, overshoots = [], []
-    for _ in range(PAIRS):
-        ours = with_pmsi()
-        overshoots.append(ours["steps"] / Result.load(out).details["saving"]["steps_to_stop"] - 1)
-        alone = without_pmsi(ours)
-        slowdowns.append((ours["stepping"] / ours["steps"]) / (alone["stepping"] / alone["steps"]) - 1)
+def report_cost(name, seconds, slowdown, out):
+    saving = Result.load(out).details["saving"]
     print(
-        f"{name}, {ours['stepping']:.0f} s to the stop: slower per step by {np.median(slowdowns):+.1%} "
-        f"({', '.join(f'{x:+.1%}' for x in slowdowns)}); past the deciding sample by at most {max(overshoots):.1%}",
+        f"{name}, {seconds:.0f} s to the stop: slower per step by {slowdown:+.2%}; "
+        f"past the deciding sample by {saving['steps_made'] / saving['steps_to_stop'] - 1:.1%}",
         flush=True,
     )
 
 
+def row_gaps(launcher, probe):
+    """Seconds between rows while pmsi works, and while it is suspended, turn by turn in one run.
+
+    Between whole runs, a shared machine's speed varies by far more than pmsi's cost.
+    """
+    while not probe.exists():
+        time.sleep(0.05)
+    own = [process for process in (launcher, *launcher.children()) if "pmsi_server" in process.cmdline()]
+    gaps, is_suspended, written = {False: [], True: []}, False, None
+    while launcher.poll() is None:
+        turn_ends = time.monotonic() + SECONDS_PER_TURN
+        while time.monotonic() < turn_ends:
+            time.sleep(0.01)
+            if (now := probe.stat().st_mtime) != written:
+                gaps[is_suspended] += [now - written] if written else []
+                written = now
+        is_suspended = not is_suspended
+        for process in own:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                process.suspend() if is_suspended else process.resume()
+    return gaps[False], gaps[True]
+
+
 def cost(_work, scratch):
-    structure = {"fineness": 5.0}
-    report_cost(
-        "openEMS cavity",
-        lambda: run_openems("cavity", structure, scratch, []),
-        lambda ours: run_openems("cavity", structure | {"steps": ours["steps"]}, scratch),
-        scratch / "pmsi-results",
+    subprocess.run(run_job("openems", "cavity", scratch, xml=True, fineness=4.5), check=True, capture_output=True)
+    launcher = psutil.Popen(
+        [*PMSI, "run", "--", *SOLVER], cwd=scratch, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
     )
-    report_cost(
-        "Meep ring",
-        lambda: run_meep("ring", 60, scratch),
-        lambda ours: run_meep("ring", 60, scratch, ours["time"]),
-        scratch,
-    )
+    working, suspended = row_gaps(launcher, scratch / "port_ut_1")
+    slowdown = np.mean(working) / np.mean(suspended) - 1
+    report_cost("openEMS cavity", sum(working + suspended), slowdown, scratch / "pmsi-results")
+
+    ring = run_meep("ring", 42, scratch)
+    report_cost("Meep ring", ring["stepping"], ring["in_monitor"] / (ring["stepping"] - ring["in_monitor"]), scratch)
 
 
 def main():

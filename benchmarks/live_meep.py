@@ -18,17 +18,21 @@ started = time.perf_counter()
 sim, probes, (fmin, fmax), *_ = getattr(meep_jobs, name)()
 sim.resolution = int(resolution) or sim.resolution
 monitor = None if until else Monitor(probes, fmin=fmin, fmax=fmax, out=out, quiet=True)
-stepping = []
+calls = []
 
 
 def condition(sim):
-    """Times the steps alone: from after the first call to before the last."""
-    stepping[1:] = [time.perf_counter()] if stepping else []
+    entered = time.perf_counter()
     is_over = monitor(sim) if monitor else sim.meep_time() >= float(until[0])
-    stepping[:1] = stepping[:1] or [time.perf_counter()]
+    calls.append((entered, time.perf_counter()))
     return is_over
 
 
 sim.run(until=condition)
-seconds = {"wall": time.perf_counter() - started, "stepping": stepping[1] - stepping[0]}
-print("\n" + json.dumps({"steps": sim.fields.t, "time": sim.meep_time()} | seconds))
+# The first call opens the job and the last one saves the result, so neither is a cost per step.
+seconds = {
+    "wall": time.perf_counter() - started,
+    "stepping": calls[-1][0] - calls[0][1],
+    "in_monitor": sum(left - entered for entered, left in calls[1:-1]),
+}
+print("\n" + json.dumps({"steps": sim.fields.t} | seconds))

@@ -23,13 +23,13 @@ OWN_CRITERION = {"openems": {"end_criteria": 1e-6}, "meep": {"decay_by": 1e-6}}
 
 
 def own_stop(solver, name):
-    """The rows of a real run that the solver's own criterion ends, and the solver's step."""
+    """A real run that the solver's own criterion ends, and the solver's step."""
     with tempfile.TemporaryDirectory() as folder:
         subprocess.run(
             run_job(solver, name, Path(folder, "run"), **OWN_CRITERION[solver]), check=True, capture_output=True
         )
         run = Record(Path(folder, "run"))
-        return len(run.times), record_problem(run)[0].solver_step
+        return run, record_problem(run)[0].solver_step
 
 
 def harminv(samples, problem):
@@ -50,12 +50,11 @@ def line_errors(reference, lines):
 
 def row(solver, record):
     problem, samples = record_problem(record)
-    own_rows, step = own_stop(solver, record.folder.name)
+    own, step = own_stop(solver, record.folder.name)
     problem, reference = replace(problem, solver_step=step), record.reference()
 
     def cell(rows, spectra):
-        limit = "+" if rows >= len(samples) - 1 else ""
-        return f"{problem.steps_for(rows):,}{limit} / {record.error(spectra, reference):.0e}"
+        return f"{problem.steps_for(rows):,} / {record.error(spectra, reference):.0e}"
 
     cells, results = [record.folder.name], {}
     for profile in ("safe", "thesis"):
@@ -63,7 +62,7 @@ def row(solver, record):
         spectra = dict(zip(problem.channels, result.spectra(record.frequencies).T, strict=True))
         cells.append(cell(len(result.recorded), spectra))
     plain_rows = int(np.searchsorted(record.times, record.meta["plain_stop"])) + 1
-    cells += [cell(rows, record.dft(rows)) for rows in (plain_rows, own_rows)]
+    cells += [cell(rows, run.dft(rows)) for run, rows in ((record, plain_rows), (own, len(own.times)))]
 
     safe = results["safe"]
     free = samples[safe.survey.source_end :, 0]

@@ -15,6 +15,7 @@ _GRID_POINTS = 1500
 _MOST_ADJUSTED_POLES = 1000
 _TRANSIENTS = 16
 _FORECAST_WINDOW = 300
+_LONGEST_LOOK_BACK = 16384
 # A mode that falls by e to this power within its window has left nothing.
 _GONE = 12
 _RIDGE = 1e-3
@@ -67,7 +68,8 @@ def join_tail(prediction: Prediction, recorded: Samples) -> Tail:
 
     modes = _join([_own_modes(fit, start, is_complex=is_complex) for fit in fits])
     # Every fit's modes hold at least this far back.
-    span = min(len(fit.window) for fit in fits) * fits[0].band.hop
+    hop = fits[0].band.hop
+    span = min(min(len(fit.window) for fit in fits) * hop, max(_LONGEST_LOOK_BACK, 4 * hop))
     in_band = Tail(start, modes, np.zeros(recorded.shape[1], complex), is_complex)
     fading, constant = _continue(recorded[start - span :] - in_band(start - span, start))
     tail = Tail(start, _join([modes, fading]), constant, is_complex)

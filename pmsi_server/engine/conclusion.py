@@ -64,6 +64,8 @@ def conclude(run: Excitation, steps_made: int | None = None, *, was_stopped: boo
     decision = run.history[-1] if run.next_check is None else None
     ending, check, shadow, warnings = _final_word(run, decision)
     assert check.prediction is not None
+    # The criterion's sub-bands are as large as the record, and the prediction has its own copy.
+    run.criterion = run.new_criterion()
 
     recorded, seen = record.first(check.samples), run.survey(check.samples)
     frequencies = check.prediction.frequencies(_GRID_POINTS)

@@ -6,6 +6,8 @@ import numpy as np
 
 from pmsi_server.arrays import Complex, Mask, Real
 
+_NUMBERS_AT_ONCE = 2**18
+
 
 @dataclass(frozen=True)
 class Modes:
@@ -30,7 +32,8 @@ class Modes:
 
     def spectrum(self, frequencies: Real) -> Complex:
         """sum_{k >= 0} x[k] e^(-j 2 pi f k), for f in cycles per sample."""
-        return geometric_series(self.poles, frequencies) @ self.amplitudes
+        parts = np.array_split(frequencies, 1 + len(frequencies) * len(self) // _NUMBERS_AT_ONCE)
+        return np.vstack([geometric_series(self.poles, part) @ self.amplitudes for part in parts])
 
 
 def geometric_series(poles: Complex, frequencies: Real) -> Complex:

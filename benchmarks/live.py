@@ -112,12 +112,13 @@ def row_gaps(launcher, probe):
 
 
 def cost(_work, scratch):
-    subprocess.run(run_job("openems", "cavity", scratch, xml=True, fineness=4.5), check=True, capture_output=True)
+    subprocess.run(run_job("openems", "cavity", scratch, xml=True, fineness=4.3), check=True, capture_output=True)
     launcher = psutil.Popen(
         [*PMSI, "run", "--", *SOLVER], cwd=scratch, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
     )
     working, suspended = row_gaps(launcher, scratch / "port_ut_1")
-    slowdown = np.mean(working) / np.mean(suspended) - 1
+    # pmsi catches up after each pause, so the working turns bear the cost of the whole run.
+    slowdown = np.mean(working + suspended) / np.mean(suspended) - 1
     report_cost("openEMS cavity", sum(working + suspended), slowdown, scratch / "pmsi-results")
 
     ring = run_meep("ring", 42, scratch)

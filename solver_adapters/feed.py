@@ -5,8 +5,10 @@ from collections.abc import Sequence
 
 from solver_adapters.client import Client, Status
 
-# Often enough that a stop is prompt, and seldom enough that the solver does not feel it.
-_SECONDS_BETWEEN_BLOCKS = 0.02
+
+def seconds_to_next_block(elapsed: float) -> float:
+    """A small share of the run so far: the stop is then hardly late, and the solver does not feel the blocks."""
+    return min(max(0.02, 0.01 * elapsed), 1.0)
 
 
 class RowFeed:
@@ -14,11 +16,13 @@ class RowFeed:
         self._client = client
         self._rows: list[Sequence[complex]] = []
         self._due = 0.0
+        self._started: float | None = None
 
     def add(self, row: Sequence[complex]) -> Status:
         self._rows.append(row)
         if (now := time.monotonic()) >= self._due:
-            self._due = now + _SECONDS_BETWEEN_BLOCKS
+            self._started = self._started or now
+            self._due = now + seconds_to_next_block(now - self._started)
             self.flush()
             self._client.poll()
         return self._client.status

@@ -7,13 +7,14 @@ from pathlib import Path
 
 from solver_adapters.client import Client
 from solver_adapters.errors import DaemonError
+from solver_adapters.feed import seconds_to_next_block
 from solver_adapters.openems.discovery import setup_time
 from solver_adapters.openems.folder import RunFiles
 from solver_adapters.openems.probe_file import ProbeFile
 from solver_adapters.openems.process import SolverProcess
 from solver_adapters.result import Result
 
-_SECONDS_BETWEEN_READS = 0.05
+_SILENCE_THAT_PROMPTS_A_LOOK = 0.05
 _SECONDS_BETWEEN_READS_WHEN_STOPPING = 0.004
 # A script keeps the files open after Run(), and a solver on another machine has no process here.
 # Then only silence shows the end: so many seconds, or so many of the longest gaps between rows.
@@ -46,11 +47,12 @@ class LiveRun:
         self._warnings: list[str] = []
 
     def follow(self, client: Client) -> Result:
+        started = time.monotonic()
         try:
             client.open(self._files.job)
             client.send(self._files.take())
             while not client.poll().stop and self._is_running(_SILENCE_THAT_ENDS_A_RUN):
-                self._interrupt.wait(_SECONDS_BETWEEN_READS)
+                self._interrupt.wait(seconds_to_next_block(time.monotonic() - started))
                 self._forward(client)
             if client.status.stop:
                 self._abort(client)
@@ -101,7 +103,7 @@ class LiveRun:
             return False
         if self._was_replaced() or self._has_exited():
             return False
-        if self._solver and self._silence() > _SECONDS_BETWEEN_READS:
+        if self._solver and self._silence() > _SILENCE_THAT_PROMPTS_A_LOOK:
             if self._solver.is_paused():
                 self._last_row = time.monotonic()
             elif not self._solver.is_writing():

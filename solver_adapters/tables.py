@@ -1,7 +1,6 @@
 """Tables of samples: time first, then one column a channel, with x_re and x_im for a complex one."""
 
 import csv
-import io
 import re
 from pathlib import Path
 from typing import Any
@@ -12,7 +11,7 @@ from numpy.typing import NDArray
 from solver_adapters.errors import InputError
 from solver_adapters.protocol import Channel, Job
 from solver_adapters.sampling import even_interval
-from solver_adapters.text import decode, number, write_rows
+from solver_adapters.text import decode, format_csv, number
 
 _COMMENT_MARKS = "#%!"
 _TIME_UNIT = re.compile(r"[\s_/(\[]([munpf\N{MICRO SIGN}\N{GREEK SMALL LETTER MU}])s[)\]]?$")
@@ -48,14 +47,8 @@ def read_table(path: Path) -> tuple[Job, NDArray[Any]]:
 
 def format_table(job: Job, samples: NDArray[Any]) -> bytes:
     """The times are the first channel's."""
-    parts = ("_re", "_im") if job.is_complex else ("",)
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerow(["t", *(c.name + part for c in job.channels for part in parts)])
     times = job.channels[0].start + job.interval * np.arange(len(samples))
-    content = io.BytesIO()
-    content.write(text.getvalue().encode())
-    write_rows(content, times, np.ascontiguousarray(samples).view(float), ",")
-    return content.getvalue()
+    return format_csv("t", times, [channel.name for channel in job.channels], samples)
 
 
 def _cells(line: str, separator: str) -> list[str]:

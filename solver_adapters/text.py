@@ -1,8 +1,11 @@
 """Text and numbers, as solvers and spreadsheets write them."""
 
 import codecs
+import csv
+import io
 import re
-from typing import BinaryIO
+from collections.abc import Sequence
+from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,3 +43,14 @@ def write_rows(file: BinaryIO, times: NDArray[np.float64], values: NDArray[np.fl
     for start in range(0, len(times), 4096):
         part = np.column_stack([times[start : start + 4096], values[start : start + 4096]])
         file.write((row * len(part) % tuple(part.ravel().tolist())).encode())
+
+
+def format_csv(axis_title: str, axis: NDArray[np.float64], names: Sequence[str], values: NDArray[Any]) -> bytes:
+    """The axis, then a column for each name, or NAME_re and NAME_im if the values are complex."""
+    parts = ("_re", "_im") if np.iscomplexobj(values) else ("",)
+    header = io.StringIO()
+    csv.writer(header, lineterminator="\n").writerow([axis_title, *(name + part for name in names for part in parts)])
+    content = io.BytesIO()
+    content.write(header.getvalue().encode())
+    write_rows(content, axis, np.ascontiguousarray(values).view(float), ",")
+    return content.getvalue()

@@ -1,7 +1,5 @@
 """The result's files, by name. The adapter saves them, and adds the completed signals."""
 
-import csv
-import io
 import json
 
 import numpy as np
@@ -11,7 +9,7 @@ from pmsi_server.engine.conclusion import Conclusion
 from pmsi_server.network.ports import scattering
 from pmsi_server.results.summary import summarize
 from pmsi_server.results.touchstone import format_touchstone
-from solver_adapters.text import write_rows
+from solver_adapters.text import format_csv
 
 
 def result_files(result: Conclusion, *, name: str, excitation: int, warnings: list[str]) -> dict[str, bytes]:
@@ -21,21 +19,11 @@ def result_files(result: Conclusion, *, name: str, excitation: int, warnings: li
     summary = summarize(result, name=name, excitation=excitation, warnings=warnings)
     files = {
         "result.json": json.dumps(summary, allow_nan=False).encode(),
-        "spectra.csv": _spectra_table(problem.channels, frequencies, spectra),
+        "spectra.csv": format_csv("frequency", frequencies, problem.channels, spectra),
     }
     if result.survey.incident_shares.any():
         files[f"network.s{len(problem.ports)}p"] = _network(result, name, frequencies, spectra).encode()
     return files
-
-
-def _spectra_table(channels: tuple[str, ...], frequencies: Real, spectra: Complex) -> bytes:
-    header = io.StringIO()
-    titles = ["frequency", *(f"{channel}_{part}" for channel in channels for part in ("re", "im"))]
-    csv.writer(header, lineterminator="\n").writerow(titles)
-    table = io.BytesIO()
-    table.write(header.getvalue().encode())
-    write_rows(table, frequencies, np.ascontiguousarray(spectra).view(float), ",")
-    return table.getvalue()
 
 
 def _network(result: Conclusion, name: str, frequencies: Real, spectra: Complex) -> str:

@@ -31,8 +31,9 @@ _ECHO_REPEATS = 40.0
 _FORECASTS = 5
 # The bounds on a masked line are themselves estimates, from a noise level that a fit tends to understate.
 _LIFE_MARGIN = 2.0
-# A mode that stands this far above the noise is no guess, so its life is not held to that of a hidden one.
-_CLEARLY_SEEN, _LIFE_WHEN_SEEN = 10.0, 100.0
+# A mode that stands above the noise is no guess, so it may ring this many times longer than a hidden one.
+_LIFE_WHEN_SEEN = 100.0
+_EVERYWHERE = slice(None)
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,7 @@ class BandJudge:
         grid = np.linspace(max(band.low, 1e-3 * band.high), band.high, self._grid_points)
         self._frequencies = np.r_[grid, fit.frequencies[fit.owned]]
         self._spectrum = fit.spectrum(self._frequencies)
+        self._to_samples = np.abs(fit.unfiltered(np.ones(self._spectrum.shape), self._frequencies))
         self.peaks = self._peaks()
         self._yardstick = yardstick.with_peaks(self.peaks)
 
@@ -82,12 +84,18 @@ class BandJudge:
         found = BandJudgement(BandPrediction(fit), 0.0, fit.band.centre, self._undamped_frequency())
         if self._length < FEWEST_FRAMES / (1 - HELD_OUT):
             return replace(found, error=math.inf)
-        found = self._worse(found, self._bound(self._recorded_noise()))
         if self._uncertainty:
-            for bound in (self._fit_error, self._unmeasured_decay, self._hidden_lines):
-                found = self._worse(found, self._bound(bound(self._uncertainty)))
+            # The bounds peak at the poles, so a check that fails mostly never needs the grid.
+            for at in (slice(self._grid_points, None), slice(self._grid_points)):
+                for bound in (self._fit_error, self._hidden_lines):
+                    found = self._worse(found, self._bound(bound(self._uncertainty, self._frequencies[at]), at), at)
                 if found.error > give_up_above:
                     return found
+            at = slice(self._grid_points, None)
+            found = self._worse(found, self._bound(self._unmeasured_decay(self._uncertainty), at), at)
+        found = self._worse(found, self._bound(self._recorded_noise()))
+        if found.error > give_up_above:
+            return found
 
         start, held_out = len(fit.frames) - self._length, math.ceil(HELD_OUT * self._length)
         earlier = self._refit(start, len(fit.frames) - held_out)
@@ -112,15 +120,14 @@ class BandJudge:
         peaks: Real = np.abs(np.abs(self._spectrum) - np.abs(offset)).max(axis=0)
         return peaks
 
-    def _worse(self, found: BandJudgement, errors: Real) -> BandJudgement:
-        if errors.max() <= found.error:
+    def _worse(self, found: BandJudgement, errors: Real, at: slice = _EVERYWHERE) -> BandJudgement:
+        if errors.max(initial=0) <= found.error:
             return found
-        return replace(found, error=float(errors.max()), worst_frequency=float(self._frequencies[errors.argmax()]))
+        return replace(found, error=float(errors.max()), worst_frequency=float(self._frequencies[at][errors.argmax()]))
 
-    def _bound(self, errors: Real) -> Real:
+    def _bound(self, errors: Real, at: slice = _EVERYWHERE) -> Real:
         """From errors of sums over frames to the user's error."""
-        in_samples = np.abs(self._fit.unfiltered(errors, self._frequencies))
-        return self._yardstick.bound(self._spectrum, in_samples, self._frequencies)
+        return self._yardstick.bound(self._spectrum[at], errors * self._to_samples[at], self._frequencies[at])
 
     def _difference(self, other: BandFit) -> Real:
         return self._yardstick.difference(self._spectrum, other.spectrum(self._frequencies), self._frequencies)
@@ -129,11 +136,11 @@ class BandJudge:
         noise = np.sqrt(np.mean(np.abs(self._fit.window.residual) ** 2, axis=0))
         return np.tile(_NOISE_PEAK * noise * math.sqrt(len(self._fit.frames)), (len(self._frequencies), 1))
 
-    def _fit_error(self, uncertainty: Uncertainty) -> Real:
+    def _fit_error(self, uncertainty: Uncertainty, frequencies: Real) -> Real:
         fit = self._fit
         # A drift and the constant nearly cancel, so their errors do too, but only with the poles as fitted.
         poles = np.where(is_drift(fit.window.poles, self._length), fit.window.poles, fit.tail.poles)
-        errors: Real = np.maximum(*uncertainty.of_spectrum(poles, self._frequencies * fit.band.hop))
+        errors: Real = np.maximum(*uncertainty.of_spectrum(poles, frequencies * fit.band.hop))
         return errors
 
     def _unmeasured_decay(self, uncertainty: Uncertainty) -> Real:
@@ -141,20 +148,20 @@ class BandJudge:
         fit = self._fit
         decay, amplitudes = -fit.window.poles.real, np.abs(fit.tail.amplitudes)
         slowest = decay - SIGNIFICANT * uncertainty.of_poles
-        is_seen = amplitudes.max(axis=1) > _CLEARLY_SEEN * uncertainty.noise
+        is_seen = amplitudes.max(axis=1) > SIGNIFICANT * uncertainty.noise
         longest = self._longest_life(fit.frequencies) * np.where(is_seen, _LIFE_WHEN_SEEN, 1)
         is_open = (slowest < decay / 2) & (amplitudes.max(axis=1) > uncertainty.noise)
         life = np.maximum(1 / np.maximum(slowest, 1 / longest), -1 / (fit.tail.poles.real - 1e-150))
-        errors = np.where(is_open, life, 0)[:, None] * amplitudes
-        return np.vstack([np.zeros((self._grid_points, errors.shape[1])), errors[fit.owned]])
+        errors: Real = (np.where(is_open, life, 0)[:, None] * amplitudes)[fit.owned]
+        return errors
 
-    def _hidden_lines(self, uncertainty: Uncertainty) -> Real:
+    def _hidden_lines(self, uncertainty: Uncertainty, frequencies: Real) -> Real:
         """Waiting uncovers a line that other modes mask. It does little for one that is lost in noise."""
-        amplitude = uncertainty.hidden_amplitude(self._frequencies * self._fit.band.hop)
+        amplitude = uncertainty.hidden_amplitude(frequencies * self._fit.band.hop)
         noise = min(uncertainty.noise, _NOISE_COLOUR * float(np.linalg.norm(self._facts.noise)))
         masked = np.maximum(amplitude - _LOST_IN_NOISE * noise / math.sqrt(self._length), 0)
-        is_drifting = self._frequencies * self._fit.band.hop * self._length < _FEWEST_PERIODS
-        return masked * np.where(is_drifting, 0, self._longest_life(self._frequencies))[:, None]
+        is_drifting = frequencies * self._fit.band.hop * self._length < _FEWEST_PERIODS
+        return masked * np.where(is_drifting, 0, self._longest_life(frequencies))[:, None]
 
     def _longest_life(self, frequencies: Real) -> Real:
         """In frames. No line is taken to ring for longer, unless a fit shows that it does."""

@@ -15,8 +15,10 @@ from pmsi_server.engine.survey import Survey
 from pmsi_server.engine.yardstick import Yardstick
 from pmsi_server.estimation.filterbank import FilterBank, SubBand
 
-# The record grows by this factor between checks: the nearer the error is to the tolerance, the less.
-_GROWTH_WITHIN = {4: 1.02, 40: 1.04, math.inf: 1.08}
+# The record grows by a factor between checks: by what would bring the error to the tolerance, were it to fall as
+# this power of the length. It rarely falls as fast.
+_STEEPEST_FALL = 35
+_LEAST_GROWTH, _MOST_GROWTH, _GROWTH_BEFORE_FITS = 1.015, 1.2, 1.08
 _SHORTEST_WINDOW = 24
 # The fits' cost grows as the cube of this, and the share of the window that the filter takes falls with it.
 _MOST_FRAMES = 200
@@ -36,7 +38,7 @@ class SafeCriterion:
         self._bank: FilterBank | None = None
         self._blocking_frequency: float | None = None
         self._known_peaks = np.zeros(len(problem.channels))
-        self._growth, self._earliest = _GROWTH_WITHIN[math.inf], 0
+        self._growth, self._earliest = _GROWTH_BEFORE_FITS, 0
 
     def next_check(self, after: int) -> int:
         if self._settings.block_steps:
@@ -60,7 +62,7 @@ class SafeCriterion:
             if judged[index].error > tolerance and not complete:
                 self._blocking_frequency = judged[index].worst_frequency
                 excess = judged[index].error / tolerance
-                self._growth = next(growth for within, growth in _GROWTH_WITHIN.items() if excess <= within)
+                self._growth = min(max(excess ** (1 / _STEEPEST_FALL), _LEAST_GROWTH), _MOST_GROWTH)
                 break
         can_pass = can_pass and not (len(judged) == len(bank.bands) and is_rising(samples, survey))
         return self._sum_up(

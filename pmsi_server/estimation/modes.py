@@ -1,5 +1,6 @@
 """A sum of damped exponentials, and its spectrum in closed form."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,6 +35,14 @@ class Modes:
         """sum_{k >= 0} x[k] e^(-j 2 pi f k), for f in cycles per sample."""
         parts = np.array_split(frequencies, 1 + len(frequencies) * len(self) // _NUMBERS_AT_ONCE)
         return np.vstack([geometric_series(self.poles, part) @ self.amplitudes for part in parts])
+
+
+def powers(poles: Complex, length: int) -> Complex:
+    """e^(s k) for k = 0 .. length - 1, one column a pole. Two short tables spare most exponentials."""
+    side = math.isqrt(length) + 1
+    fine, coarse = (np.exp(np.outer(np.arange(0, stop, step), poles)) for stop, step in ((side, 1), (length, side)))
+    table: Complex = (coarse[:, None] * fine).reshape(len(coarse) * side, len(poles))[:length]
+    return table
 
 
 def geometric_series(poles: Complex, frequencies: Real) -> Complex:

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.linalg
 
 from pmsi_server.arrays import Complex, Samples
-from pmsi_server.estimation.modes import Modes
+from pmsi_server.estimation.modes import Modes, powers
 
 
 @dataclass(frozen=True)
@@ -22,10 +22,10 @@ class WindowFit:
 
     def basis(self) -> Complex:
         """Not kept, since a long record has thousands of fits."""
-        return _basis(self.poles, len(self), np.arange(len(self)))
+        return _basis(self.poles, len(self))
 
     def basis_at(self, step: int) -> Complex:
-        row: Complex = _basis(self.poles, len(self), np.array([step]))[0]
+        row: Complex = np.exp((step - np.where(self.poles.real > 0, len(self) - 1, 0)) * self.poles)
         return row
 
     def modes_from(self, step: int) -> Modes:
@@ -37,12 +37,14 @@ def fit_amplitudes(window: Samples, poles: Complex) -> WindowFit:
     """Fit every channel of `window` (samples x channels) with the same poles."""
     if len(poles) == 0:
         return WindowFit(poles, np.zeros((0, window.shape[1]), complex), window)
-    basis = _basis(poles, len(window), np.arange(len(window)))
+    basis = _basis(poles, len(window))
     coefficients = scipy.linalg.lstsq(basis, window, cond=1e-14, lapack_driver="gelsy", check_finite=False)[0]
     return WindowFit(poles, coefficients.copy(), window - basis @ coefficients)
 
 
-def _basis(poles: Complex, length: int, steps: Samples) -> Complex:
+def _basis(poles: Complex, length: int) -> Complex:
     """e^(s k), scaled to a peak of 1 in the window so that no growing mode overflows."""
-    basis: Complex = np.exp((steps[:, None] - np.where(poles.real > 0, length - 1, 0)) * poles)
+    grows = poles.real > 0
+    basis = powers(np.where(grows, -poles, poles), length)
+    basis[:, grows] = basis[::-1, grows]
     return basis

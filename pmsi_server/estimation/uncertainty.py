@@ -10,7 +10,7 @@ import numpy as np
 import scipy.linalg
 
 from pmsi_server.arrays import Complex, Real
-from pmsi_server.estimation.modes import geometric_series
+from pmsi_server.estimation.modes import geometric_series, powers
 from pmsi_server.estimation.residues import WindowFit
 
 # Bounds lie this many standard deviations beyond what the residual shows.
@@ -64,9 +64,7 @@ class Uncertainty:
         slope = level * (series - 1)
         curve = slope * (series - 0.5)
 
-        curve_fit, curves = self._beside_amplitudes(self._modes * self._steps**2 / 2)
-        imitation, moments = self._beside_poles(self._stack(curves, self._patterns))
-        moments = np.minimum(moments, self._reach**2)
+        curve_fit, imitation, moments = self._splittings
         slope, curve = slope - level @ self._slope_fit, curve - level @ curve_fit
 
         from_amplitudes = np.linalg.norm(_solve(self._basis_factor, level.T, "T"), axis=0)
@@ -80,9 +78,16 @@ class Uncertainty:
             from_pairs[:, channel] = np.minimum(split, 3 * np.abs(level * amplitudes)).max(axis=1)
         return from_noise, from_pairs
 
+    @cached_property
+    def _splittings(self) -> tuple[Complex, Complex, Real]:
+        """The amplitudes and pole shifts that imitate each mode's splitting, and the largest second moment."""
+        curve_fit, curves = self._beside_amplitudes(self._modes * self._steps**2 / 2)
+        imitation, moments = self._beside_poles(self._stack(curves, self._patterns))
+        return curve_fit, imitation, np.minimum(moments, self._reach**2)
+
     def hidden_amplitude(self, frequencies: Real) -> Real:
         """The amplitude that an undamped line could have, masked by the fitted modes (frequencies x channels)."""
-        _, lines = self._beside_amplitudes(np.exp(2j * np.pi * self._steps * frequencies))
+        _, lines = self._beside_amplitudes(powers(2j * np.pi * frequencies, len(self._steps)))
         # A line hides best when the channels see it as they see its neighbours.
         fit = self._fit
         neighbours = geometric_series(-self._reach + 1j * fit.poles.imag, frequencies) @ self._patterns
@@ -121,7 +126,7 @@ def _noise_level(fit: WindowFit, basis: Complex) -> float:
 
 def _split(orthonormal: Complex, triangular: Complex, columns: Complex) -> tuple[Complex, Complex]:
     """Least squares with a prior, whose rows lie below those of `columns`: the solution and its residual."""
-    inside = orthonormal[: len(columns)].conj().T @ columns
+    inside = (orthonormal[: len(columns)].T @ columns.conj()).conj()
     outside = -(orthonormal @ inside)
     outside[: len(columns)] += columns
     return _solve(triangular, inside), outside

@@ -1,5 +1,7 @@
 """Writing S-parameters as a Touchstone file: version 1.1, or 2.0 where the ports' impedances differ."""
 
+import re
+
 import numpy as np
 
 from pmsi_server.arrays import Complex, Real
@@ -7,11 +9,13 @@ from pmsi_server.arrays import Complex, Real
 _PAIRS_PER_LINE = 4
 
 
-def format_touchstone(frequencies: Real, scattering: Complex, impedances: list[float], comments: list[str]) -> str:
+def format_touchstone(
+    frequencies: Real, scattering: Complex, impedances: list[float], comments: list[str], *, digits: int = 10
+) -> str:
     """`scattering` is (frequencies x ports x ports), and the frequencies are in hertz."""
     ports = len(impedances)
     is_uniform = len(set(impedances)) == 1
-    lines = ["! " + " ".join(comment.split()).encode("ascii", "replace").decode() for comment in comments]
+    lines = ["! " + plain_line(comment) for comment in comments]
     lines += [] if is_uniform else ["[Version] 2.0"]
     lines.append(f"# Hz S RI R {impedances[0]:.12g}")
     if not is_uniform:
@@ -22,7 +26,11 @@ def format_touchstone(frequencies: Real, scattering: Complex, impedances: list[f
         # Two-ports alone go by column, on one line.
         rows = [matrix.T.ravel()] if ports == 2 else matrix
         parts = [part for row in rows for part in np.split(row, range(_PAIRS_PER_LINE, len(row), _PAIRS_PER_LINE))]
-        lines.append(
-            f"{frequency:.12g} " + "\n  ".join(" ".join(f"{s.real:.10g} {s.imag:.10g}" for s in p) for p in parts)
-        )
+        numbers = (" ".join(f"{s.real:.{digits}g} {s.imag:.{digits}g}" for s in part.tolist()) for part in parts)
+        lines.append(f"{frequency:.{digits + 2}g} " + "\n  ".join(numbers))
     return "\n".join(lines + ([] if is_uniform else ["[End]"])) + "\n"
+
+
+def plain_line(text: str) -> str:
+    """For a comment: printable ASCII on one line, with no backslash that could join the next line to it."""
+    return re.sub(r"[^ -\[\]-~]", "?", " ".join(text.split()))

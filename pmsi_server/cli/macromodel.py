@@ -1,0 +1,71 @@
+"""pmsi macromodel"""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Option
+
+
+def macromodel(
+    file: Annotated[Path, typer.Argument(help="A Touchstone file or a result folder.")],
+    target: Annotated[
+        float | None, Option(metavar="RMS", help="The error in S to reach. Default: 1e-3, or the data's noise.")
+    ] = None,
+    out: Annotated[Path, Option(metavar="DIR", help="The folder for the model's files.")] = Path("pmsi-results"),
+    method: Annotated[str, Option(metavar="NAME", help="ovf (orthonormal vector fitting), vf or zy-si.")] = "ovf",
+    foster: Annotated[bool, Option("--foster", help="Write an RLGC circuit, if one is realizable.")] = False,
+    no_passivity: Annotated[bool, Option("--no-passivity", help="Do not enforce passivity.")] = False,
+) -> None:
+    """Fit a passive model to S-parameters, and write it for SPICE.
+
+    Example: pmsi macromodel filter.s2p --target 1e-3 --out model
+    """
+    from threadpoolctl import threadpool_limits
+
+    from pmsi_server.network.macromodel.build import build_macromodel
+    from pmsi_server.network.macromodel.least_squares import UnusableDataError
+    from pmsi_server.results.macromodel_files import check_destination, save_model
+    from pmsi_server.results.network_input import read_network
+    from solver_adapters.errors import InputError
+
+    source = read_network(file)
+    check_destination(out, source)
+    try:
+        # The matrices are too small to gain from threads, and the model must not depend on their number.
+        with threadpool_limits(1):
+            model = build_macromodel(
+                source.frequencies,
+                source.scattering,
+                target=target,
+                method=method,
+                foster=foster,
+                passivity=not no_passivity,
+                poles=source.poles,
+            )
+    except UnusableDataError as problem:
+        raise InputError(f"cannot model {file}: {problem}") from problem
+    _report(save_model(out, model, source), out)
+    raise typer.Exit(0 if model.is_good else 3)
+
+
+def _report(summary: dict[str, Any], folder: Path) -> None:
+    from rich.console import Console
+
+    console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+    console.print(
+        summary["verdict"], style="bold green" if summary["verdict"] == "converged" else "bold yellow", end=""
+    )
+    console.print(f": {summary['reason']}")
+    figures = {
+        "order": f"{summary['order']}, by {summary['method']}",
+        "largest error": f"{summary['accuracy']['largest']:.2e}",
+        "passivity": summary["passivity"],
+        "circuit": summary["form_reason"],
+        "subcircuit": summary["subcircuit"],
+    }
+    for label, text in figures.items():
+        console.print(f"  {label:16}{text}")
+    for warning in summary["warnings"]:
+        console.print(f"warning: {warning}", style="yellow")
+    console.print(f"{' and '.join(summary['files'])} in {folder}")

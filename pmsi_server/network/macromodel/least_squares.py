@@ -1,0 +1,114 @@
+"""The samples to fit, and the best coefficients for known poles."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg
+import scipy.optimize
+
+from pmsi_server.arrays import Complex, Real
+from pmsi_server.network.macromodel.bases import order_of
+from pmsi_server.network.macromodel.rational import RationalModel, functions, is_reciprocal
+
+_MOST_MIXTURES = 6
+_ROUNDING = 1e-14
+# A term of height 1 costs as much as this share of the error aimed at. Without that price, terms that are huge
+# outside the band or between two samples buy a little accuracy, and no passive model lies near the result.
+_PRICE_OF_HEIGHT = 0.02
+
+
+class UnusableDataError(ValueError):
+    """The samples or the options allow no model. The message names the cause."""
+
+
+@dataclass(frozen=True)
+class Response:
+    """`matrices` (frequencies x ports x ports) at the frequencies `omega`. `linear` gives the fit a term in s."""
+
+    omega: Real
+    matrices: Complex
+    linear: bool = False
+
+    @cached_property
+    def weights(self) -> Real:
+        return np.ones(len(self.omega))
+
+    def rows(self, columns: Complex) -> Real:
+        """Real equations from complex ones, one a frequency, so that the unknowns come out real."""
+        weighted = columns * self.weights[:, None]
+        return np.vstack([weighted.real, weighted.imag])
+
+    @cached_property
+    def entries(self) -> Real:
+        return self.rows(self.matrices.reshape(len(self.omega), -1))
+
+    @cached_property
+    def mixtures(self) -> Complex:
+        """A few real combinations of the entries, which have the same poles as all of them.
+
+        The principal components are dealt out in turn and summed, so that none is left out.
+        """
+        directions = np.linalg.eigh(self.entries.T @ self.entries)[1][:, ::-1]
+        count = min(_MOST_MIXTURES, len(directions))
+        dealt = np.column_stack([directions[:, first::count].sum(axis=1) for first in range(count)])
+        mixtures: Complex = self.matrices.reshape(len(self.omega), -1) @ dealt
+        return mixtures
+
+    def price_of_height(self, aim: float) -> float:
+        return _PRICE_OF_HEIGHT * aim
+
+    def error(self, fit: "Fit") -> float:
+        """The RMS over all entries and frequencies."""
+        return float(np.linalg.norm(fit.misfit) / np.sqrt(self.matrices.size))
+
+
+class Fit:
+    """The coefficients X that minimise |Phi X - H|^2 + frequencies * price^2 |X|^2, with [Phi; price] = Q R.
+
+    `aim` is the RMS error that is hoped for, and sets the price.
+    """
+
+    def __init__(self, response: Response, poles: Complex, aim: float) -> None:
+        self.response, self.poles, self.aim, self.order = response, poles, aim, order_of(poles)
+        columns = response.rows(functions(poles, response.omega, linear=response.linear))
+        price = response.price_of_height(aim) * np.sqrt(len(response.omega))
+        ridge = np.maximum(price, _ROUNDING * np.linalg.norm(columns, axis=0))
+        q, self.r = scipy.linalg.qr(np.vstack([columns, np.diag(ridge)]), mode="economic", check_finite=False)
+        self.q: Real = q[: len(columns)]
+        self.coefficients: Real = self.solve(self.q.T @ response.entries)
+        self.misfit: Real = response.entries - columns @ self.coefficients
+        self.cost = float(np.linalg.norm(self.misfit) ** 2 + np.linalg.norm(ridge[:, None] * self.coefficients) ** 2)
+
+    def solve(self, right: Real) -> Real:
+        """R^-1 right."""
+        solution: Real = scipy.linalg.solve_triangular(self.r, right, check_finite=False)
+        return solution
+
+    @cached_property
+    def error(self) -> float:
+        return self.response.error(self)
+
+    @cached_property
+    def model(self) -> RationalModel:
+        matrices = self.coefficients.reshape(-1, *self.response.matrices.shape[1:])
+        if is_reciprocal(self.response.matrices):
+            matrices = (matrices + matrices.swapaxes(1, 2)) / 2
+        return RationalModel(self.poles, matrices)
+
+    def with_poles(self, poles: Complex) -> "Fit":
+        return Fit(self.response, poles, self.aim)
+
+
+def minimise_nonnegative(gram: Real, pull: Real) -> Real:
+    """The x >= 0 that minimises x^T gram x / 2 - x^T pull, as a non-negative least-squares problem."""
+    if not np.any(pull > 0):
+        return np.zeros(len(pull))
+    scale = np.sqrt(np.diag(gram))
+    values, vectors = np.linalg.eigh(gram / np.outer(scale, scale))
+    # Nearly equal unknowns make the matrix singular.
+    roots = np.sqrt(np.maximum(values, _ROUNDING * values[-1]))
+    right = vectors.T @ (pull / scale) / roots
+    size = np.linalg.norm(right)
+    solution: Real = scipy.optimize.nnls((vectors * roots).T, right / size, maxiter=100 * len(gram))[0] * size / scale
+    return solution

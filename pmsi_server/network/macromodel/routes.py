@@ -1,0 +1,89 @@
+"""The ways from samples to a model: to a passive S, to a Foster circuit, and by ZY-SI."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pmsi_server.arrays import Complex
+from pmsi_server.network.macromodel.bases import Basis, order_of
+from pmsi_server.network.macromodel.enforcement import enforce
+from pmsi_server.network.macromodel.foster import Synthesis, synthesize
+from pmsi_server.network.macromodel.immittance import Immittance, immittances, loaded_poles
+from pmsi_server.network.macromodel.least_squares import Fit, Response, UnusableDataError
+from pmsi_server.network.macromodel.order import HIGHEST_ORDER, Search, fit_to_target
+from pmsi_server.network.macromodel.rational import RationalModel, rms, stable
+from pmsi_server.network.macromodel.realizable_fit import fit_realizable
+from pmsi_server.network.macromodel.zy_si import check_grid, identify_poles
+
+NO_POLES = np.zeros(0, complex)
+# Y and Z are fitted to this share of the error allowed, which leaves the rest for making them realizable.
+_SHARE_FOR_FIT = 0.5
+
+
+def passive_model(
+    search: Search, basis: Basis | None, *, aim: float, enough: float, allowed: float
+) -> RationalModel | None:
+    """More poles are tried while the error is above `enough`.
+
+    If none of the tries gets there, the first within `allowed` is taken, or else the best.
+    """
+    response, tried = search.fit.response, []
+    for fit in _roomier_fits(search, basis, aim):
+        if model := enforce(fit, enough=aim):
+            error = rms(model(response.omega) - response.matrices)
+            if error <= enough:
+                return model
+            tried.append((max(error, allowed), model))
+    return min(tried, key=lambda pair: pair[0])[1] if tried else None
+
+
+def _roomier_fits(search: Search, basis: Basis | None, aim: float) -> Iterator[Fit]:
+    fit = search.fit
+    yield fit
+    if not search.limit:
+        # A model that only just reaches its target often does so with terms that are wild outside the band.
+        fit = fit_to_target(fit.response, aim / 3, fit.poles, basis, highest=_room_for(fit.poles)).fit
+        yield fit
+    # These can hold the gain down outside the band, and change little inside it.
+    lowest = fit.response.omega[0]
+    outside = np.array([1.1, 1.5, 3, *([lowest / 1.1, lowest / 2] if lowest > 0.1 else [])])
+    yield fit.with_poles(stable(np.append(fit.poles, outside * (1j - 0.2))))
+
+
+def immittance_fits(response: Response, allowed: float, basis: Basis, like: Complex) -> list[Fit]:
+    """Y and Z by vector fitting. They need about as many poles as S has in `like`."""
+    forms, aim = immittances(response.omega, response.matrices), _SHARE_FOR_FIT * allowed
+    return [fit_to_target(form, aim, NO_POLES, basis, highest=_room_for(like)).fit for form in forms]
+
+
+def by_zy_si(response: Response, target: float) -> tuple[Search, list[Fit]]:
+    """Y and Z from the poles of the matrix pencil, and S from the better of them."""
+    check_grid(response.omega)
+    aim, fits = _SHARE_FOR_FIT * target, []
+    for form in immittances(response.omega, response.matrices):
+        poles = identify_poles(form)
+        fits.append(fit_to_target(form, aim, poles, None, highest=_room_for(poles)).fit)
+    if not fits:
+        raise UnusableDataError("the network has neither a Z nor a Y matrix, which zy-si needs: use the default method")
+    poles = loaded_poles(min(fits, key=lambda fit: (max(fit.error, aim), fit.order)).model)
+    return fit_to_target(response, target, poles, None, highest=_room_for(poles)), fits
+
+
+def foster_circuit(fits: list[Fit], allowed: float) -> Synthesis:
+    """The circuit with the fewest sections within `allowed`, or else the most accurate one."""
+    found = []
+    for fit in fits:
+        assert isinstance(fit.response, Immittance)
+        negligible = 0.1 * allowed / np.sqrt(1 + len(fit.poles))
+        found.append(direct := synthesize(fit.model, fit.response, negligible=negligible))
+        if direct.error > allowed:
+            model = fit_realizable(fit.model, fit.response, enough=_SHARE_FOR_FIT * allowed)
+            refit = synthesize(model, fit.response, negligible=negligible)
+            # A refit that fails too says nothing about which poles are to blame.
+            tested = refit if refit.error <= allowed else direct
+            found.append(Synthesis(refit.circuit, refit.error, tested.poles, tested.shortfalls))
+    return min(found, key=lambda synthesis: (max(synthesis.error, allowed), len(synthesis.circuit.sections)))
+
+
+def _room_for(poles: Complex) -> int:
+    return min(2 * order_of(poles) + 30, HIGHEST_ORDER)

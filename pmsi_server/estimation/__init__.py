@@ -1,3 +1,24 @@
-"""Arrays in, poles and residues out. Time is counted in samples throughout."""
+"""Arrays in, poles and residues out. docs/fitting.md describes the public names.
 
-__all__: list[str] = []
+They take the record's own times. Everything else here counts time in samples.
+"""
+
+from pmsi_server.estimation.deconvolution import deconvolve
+from pmsi_server.estimation.methods.state_space import StateSpace
+from pmsi_server.estimation.model import Model
+from pmsi_server.estimation.ranking import rank_pole_sets
+from pmsi_server.estimation.record_fit import fit, state_space
+from pmsi_server.estimation.source_end import find_source_end
+from pmsi_server.estimation.sweep import Reflections, fit_sweep
+
+__all__ = [
+    "Model",
+    "Reflections",
+    "StateSpace",
+    "deconvolve",
+    "find_source_end",
+    "fit",
+    "fit_sweep",
+    "rank_pole_sets",
+    "state_space",
+]

@@ -1,0 +1,18 @@
+"""Prony's method: forward linear prediction by least squares (the PMSI thesis, section 3.3.1)."""
+
+import numpy as np
+
+from pmsi_server.arrays import Complex, Samples
+from pmsi_server.estimation.methods.roots import poles_of_recurrence
+from pmsi_server.estimation.terms import least_squares
+from pmsi_server.estimation.window import Window
+
+
+def poles(window: Window, order: int) -> Complex:
+    """Minimize sum_k |x[k + p] + sum_{m < p} a[m] x[k + m]|^2. Noise adds damping to the roots."""
+    return poles_of_recurrence(forward_recurrence(window.rows(order + 1)))
+
+
+def forward_recurrence(rows: Samples) -> Samples:
+    """The weights a, ending in 1, that make |rows @ a| least."""
+    return np.append(least_squares(rows[:, :-1], -rows[:, -1]), 1)

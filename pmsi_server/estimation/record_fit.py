@@ -1,0 +1,135 @@
+"""A whole record in, a model out."""
+
+from dataclasses import replace
+from functools import partial
+from numbers import Integral
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pmsi_server.arrays import Samples
+from pmsi_server.estimation.methods import refined_pencil
+from pmsi_server.estimation.methods.state_space import Factor, StateSpace, realize
+from pmsi_server.estimation.model import Model, selected
+from pmsi_server.estimation.refinement import refine
+from pmsi_server.estimation.registry import DEFAULT_METHOD, DEFAULT_RULE, method_named, poles_of, rule_named
+from pmsi_server.estimation.repeated import merge_repeated
+from pmsi_server.estimation.series import Series, read_series
+from pmsi_server.estimation.terms import Terms, fit_terms
+from pmsi_server.estimation.window import Window
+
+# One pole takes two samples, and a rule needs more to tell it from none.
+_FEWEST_FOR_A_RULE = 4
+_LONG, _FEW_POLES = 800, 24
+_FASTEST = -18.0
+_SEGMENTS, _SHORTEST_SEGMENT = 64, 4
+_UNSTABLE_RISE = 10.0
+# A term that grows by less than this share over the record is an undamped one, measured with an error.
+_UNDAMPED = 0.05
+
+
+def fit(
+    times: ArrayLike,
+    samples: ArrayLike,
+    *,
+    method: str = DEFAULT_METHOD,
+    order: int | str = DEFAULT_RULE,
+    stable: bool = False,
+) -> Model:
+    """Fit x(t) = sum_i r_i t^m_i e^(s_i t), with the same poles s_i in every channel.
+
+    `times` is (N,) and evenly spaced. `samples` is (N,) or (N, channels), real or complex. `order` is
+    the number of poles, of which a conjugate pair is two, or the name of a rule that finds it.
+    With `stable`, a record that grows late is fitted up to its quietest part, and no term of the model grows.
+    """
+    series = read_series(times, samples)
+    if stable:
+        length = _before_growth(series.scaled)
+        series = read_series(np.asarray(times)[:length], np.asarray(samples)[:length])
+    terms = find_terms(series, method, order)
+    model = series.model(terms.poles, terms.amplitudes, terms.misfit)
+    if not stable:
+        return model
+    model = selected(model, model.poles.real * series.interval * len(series.scaled) < _UNDAMPED)
+    return replace(model, poles=np.minimum(model.poles.real, 0) + 1j * model.poles.imag)
+
+
+def state_space(samples: ArrayLike, *, order: int | str = DEFAULT_RULE, factor: Factor = "observability") -> StateSpace:
+    """The balanced a, b and c with x[k] = c a^k b, from either factor of the samples' Hankel matrix."""
+    if factor not in ("observability", "controllability"):
+        raise ValueError(f"there is no factor {factor!r}: choose observability or controllability")
+    series = read_series(np.arange(len(np.atleast_1d(samples))), samples)
+    count = _window_and_order(series, order)[1]
+    if count == 0:
+        raise ValueError("the samples hold no mode that stands above their noise: give the order as a number")
+    system = realize(Window(series.scaled, order=count), count, factor)
+    return replace(system, c=system.c * series.scales[:, None])
+
+
+def find_terms(series: Series, method: str, order: int | str) -> Terms:
+    """Of `series.scaled`, per sample."""
+    estimator = method_named(method)
+    window, count = _window_and_order(series, order)
+    refit = partial(refine if estimator is refined_pencil.poles else fit_terms, series.scaled)
+    terms = merge_repeated(fit_terms(series.scaled, poles_of(window, estimator, count)), refit)
+    if order != DEFAULT_RULE:
+        # A spare root at z = 0 or at infinity has no logarithm. The fastest pole that a float resolves stands for it.
+        missing = 0 if isinstance(order, str) else count - len(terms.poles)
+        return fit_terms(series.scaled, np.append(terms.poles, [_FASTEST] * missing)) if missing else terms
+    # The rule fits simple poles, and can take a spare one to make up for the rounding in a repeated one.
+    energies = (terms.poles[:, None] == terms.poles) @ np.linalg.norm(terms.coefficients, axis=1) ** 2
+    is_spare = energies < terms.variance
+    return refit(terms.poles[~is_spare]) if is_spare.any() else terms
+
+
+def check_order(order: object, length: int, most: int) -> None:
+    """That `length` samples, which determine `most` poles, allow this number or rule."""
+    if isinstance(order, str):
+        if length < _FEWEST_FOR_A_RULE:
+            raise ValueError(
+                f"{length} samples are too few to find the order: give {_FEWEST_FOR_A_RULE} or more, or the order"
+            )
+    elif not isinstance(order, Integral) or int(order) < 1:
+        raise ValueError(f"the order is a number of poles, 1 or more, or a rule's name, and not {order!r}")
+    elif int(order) > most:
+        raise ValueError(
+            f"order {order} is too high for {length} samples, which determine {most} poles at most: "
+            "lower the order, or give more samples"
+        )
+
+
+def _window_and_order(series: Series, order: int | str) -> tuple[Window, int]:
+    samples = _independent(series.scaled)
+    length, channels = samples.shape
+    check_order(order, length, length * channels // (channels + 1))
+    if isinstance(order, str):
+        rule = rule_named(order).for_samples_times(1 / series.scales.min())
+        # Most long records hold few poles, which a narrow sketch finds far sooner.
+        if length > _LONG and (count := rule(narrow := Window(samples, order=_FEW_POLES))) <= _FEW_POLES:
+            return narrow, count
+        window = Window(samples)
+        return window, rule(window)
+    return Window(samples, order=order), order if samples.any() else 0
+
+
+def _independent(samples: Samples) -> Samples:
+    """A channel that repeats others adds no equation."""
+    if samples.shape[1] == 1 or not samples.any():
+        return samples
+    combinations, sizes, _ = np.linalg.svd(samples, full_matrices=False)
+    is_new = sizes > 1e-11 * sizes[0]
+    return samples if is_new.sum() == samples.shape[1] else (combinations * sizes)[:, is_new]
+
+
+def _before_growth(samples: Samples) -> int:
+    """The samples up to the quietest stretch, if the record ends far above it."""
+    count = min(_SEGMENTS, len(samples) // _SHORTEST_SEGMENT)
+    peaks = np.array([np.abs(part).max() for part in np.array_split(samples, max(count, 1))])
+    if count < 8:
+        return len(samples)
+    # Over three segments, so that a zero crossing or a beat is not taken for quiet.
+    levels = np.maximum(np.maximum(peaks[:-2], peaks[1:-1]), peaks[2:])
+    quiet = int(levels.argmin())
+    return (
+        len(samples) * (quiet + 2) // count if quiet and levels[-1] > _UNSTABLE_RISE * levels[quiet] else len(samples)
+    )

@@ -5,7 +5,7 @@ import os
 import time
 import uuid
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from solver_adapters import protocol
 from solver_adapters.errors import DaemonError, InputError
+from solver_adapters.job_folder import JobFolder
 from solver_adapters.private_daemon import PrivateDaemon
 from solver_adapters.result import Result, check_writable, save
 from solver_adapters.tables import format_table
@@ -47,7 +48,8 @@ class Client:
     """One job's connection. `send` and `poll` never block.
 
     Without a `server`, a private daemon starts at once and ends with `close`. The daemon counts
-    as gone after `timeout` seconds without an answer.
+    as gone after `timeout` seconds without an answer. With an `excitation` number, `out` is the
+    folder of a multiport job, and the result goes to a subfolder of it.
     """
 
     def __init__(
@@ -59,9 +61,11 @@ class Client:
         settings: Mapping[str, Any] | None = None,
         quiet: bool = False,
         timeout: float = 30.0,
+        excitation: int | None = None,
     ) -> None:
         # Solvers change the working directory.
         self._out = Path(out).absolute()
+        self._job_folder = None if excitation is None else JobFolder(self._out, excitation)
         self._options = {"config": read_config(config), "environment": _environment(), "settings": dict(settings or {})}
         check_writable(self._out)
         self._daemon = None if server else PrivateDaemon(quiet=quiet)
@@ -69,6 +73,7 @@ class Client:
         self._id, self._timeout = uuid.uuid4().hex, timeout
         self._job: protocol.Job | None = None
         self._files: dict[str, bytes] | None = None
+        self._job_files: dict[str, bytes] = {}
         self._completed = b""
         self._accepted = False
         self._unanswered_since: float | None = None
@@ -93,6 +98,8 @@ class Client:
 
     def open(self, job: protocol.Job, *, wait: float = 0.0) -> None:
         """Waiting some seconds for the answer brings a refusal before the solver's first step."""
+        if folder := self._job_folder:
+            job = replace(job, excitation=folder.excitation, known_resonances=folder.known_resonances(job.structure))
         self._job = job
         self._post("open", None, description=job.as_map(), **self._options)
         deadline = time.monotonic() + wait
@@ -128,13 +135,19 @@ class Client:
         self, *, steps: int | None = None, warnings: list[str] | None = None, writer: SignalWriter | None = None
     ) -> Result:
         """Say that the solver has ended after `steps` steps, and save the result."""
-        job = self._opened()
-        self._post("finish", steps=steps, warnings=warnings or [])
-        while self._files is None:
-            self._receive(_PING_SECONDS)
-        completed = protocol.unpack_samples(self._completed, len(job.channels), is_complex=job.is_complex)
-        signals = writer(job, completed) if writer else {"signals.csv": format_table(job, completed)}
-        return save(self._out, self._files | {f"completed/{name}": content for name, content in signals.items()})
+        job, folder = self._opened(), self._job_folder
+        with folder.locked() if folder else contextlib.nullcontext():
+            shared = folder.shared_files() if folder else None
+            self._post("finish", shared, steps=steps, warnings=warnings or [], joins=folder is not None)
+            while self._files is None:
+                self._receive(_PING_SECONDS)
+            completed = protocol.unpack_samples(self._completed, len(job.channels), is_complex=job.is_complex)
+            signals = writer(job, completed) if writer else {"signals.csv": format_table(job, completed)}
+            files = self._files | {f"completed/{name}": content for name, content in signals.items()}
+            result = save(folder.own if folder else self._out, files)
+            if folder and self._job_files:
+                folder.save(self._job_files)
+        return result
 
     def close(self) -> None:
         if self._socket.closed:
@@ -181,7 +194,9 @@ class Client:
         elif header["type"] == "result":
             recorded, predicted, *contents = payloads
             self._completed = recorded + predicted
-            self._files = dict(zip(header["files"], contents, strict=True))
+            count = len(header["files"])
+            self._job_files = dict(zip(header.get("job_files", []), contents[count:], strict=True))
+            self._files = dict(zip(header["files"], contents[:count], strict=True))
         elif header["type"] == "error" and self._files is None:
             raise (InputError if header["code"] == "bad_input" else DaemonError)(header["message"])
 

@@ -4,7 +4,7 @@ import math
 import os
 import sys
 import weakref
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +13,14 @@ import numpy as np
 from solver_adapters.client import Client
 from solver_adapters.errors import DaemonError, InputError
 from solver_adapters.feed import RowFeed
+from solver_adapters.job_folder import excitation_folder
 from solver_adapters.meep_model import describe
+from solver_adapters.meep_ports import ModePort
 from solver_adapters.protocol import Job
 from solver_adapters.result import Result
 from solver_adapters.tables import format_table
 
-__all__ = ["Monitor"]
+__all__ = ["ModePort", "Monitor"]
 
 _SECONDS_FOR_ACCEPTANCE = 10.0
 _PATIENCE_IN_ROUND_TRIPS = 100
@@ -28,15 +30,18 @@ _FALLBACK_DECAY = 1e-5
 class Monitor:
     """A run condition that is true once the rest of the run can be predicted.
 
-    `probes` maps a name to a field component and a point. The band defaults to the sources'.
+    `probes` maps a name to a field component and a point, and `ports` a number to a ModePort. The band
+    defaults to the sources'. With an `excitation` number, the run joins the multiport job in `out`.
     `max_time` ends the run at that Meep time, converged or not. Further keywords are settings,
     such as `e_f=1e-6` or `shadow=True`.
     """
 
     def __init__(
         self,
-        probes: Mapping[str, tuple[int, Any]],
+        probes: Mapping[str, tuple[int, Any]] | None = None,
         *,
+        ports: Mapping[int, ModePort] | None = None,
+        excitation: int | None = None,
         fmin: float | None = None,
         fmax: float | None = None,
         out: str | os.PathLike[str] = "pmsi-results",
@@ -46,17 +51,25 @@ class Monitor:
         quiet: bool = False,
         **settings: Any,
     ) -> None:
-        if not probes or not all(isinstance(probe, tuple | list) and len(probe) == 2 for probe in probes.values()):
+        probes, self._ports = dict(probes or {}), dict(ports or {})
+        if not all(isinstance(number, int) and isinstance(port, ModePort) for number, port in self._ports.items()):
+            raise InputError("ports must look like {1: ModePort(center, size)}")
+        if not (probes or ports) or not all(
+            isinstance(probe, tuple | list) and len(probe) == 2 for probe in probes.values()
+        ):
             raise InputError('probes must look like {"ez": (mp.Ez, mp.Vector3(1.1))}')
         if fmax is not None and not 0 <= (fmin or 0) < fmax:
             raise InputError(f"the band needs 0 <= fmin < fmax, not fmin = {fmin} and fmax = {fmax}")
-        self._probes, self._band, self._max_time = dict(probes), (fmin, fmax), max_time
-        self._out = Path(out).absolute()
-        self._client = Client(out=out, server=server, config=config, settings=settings, quiet=quiet)
+        self._probes, self._band, self._max_time = probes, (fmin, fmax), max_time
+        self._out = Path(out, "" if excitation is None else excitation_folder(excitation)).absolute()
+        self._client = Client(
+            out=out, server=server, config=config, settings=settings, quiet=quiet, excitation=excitation
+        )
         weakref.finalize(self, self._client.close)
         self._feed = RowFeed(self._client)
         self._job: Job | None = None
         self._rows: list[list[complex]] = []
+        self._sample: Callable[[], list[complex]] = list
         self._step = self._next_step = self._stride = 0
         self._failure: Exception | None = None
         self._result: Result | None = None
@@ -76,8 +89,7 @@ class Monitor:
                 "the simulation made steps without this monitor: pass it to every run(), or make a new one"
             )
         self._next_step += self._stride
-        values = [sim.get_field_point(component, point) for component, point in self._probes.values()]
-        self._rows.append(values if job.is_complex else [value.real for value in values])
+        self._rows.append(self._sample())
         if self._should_end(job):
             self._end()
         return self._ended
@@ -93,7 +105,7 @@ class Monitor:
         return self._result
 
     def _begin(self, sim: Any) -> Job:
-        job, self._stride = describe(sim, self._probes, *self._band)
+        job, self._stride, self._sample = describe(sim, self._probes, self._ports, self._band)
         self._next_step = sim.fields.t
         try:
             self._client.open(job, wait=_SECONDS_FOR_ACCEPTANCE)

@@ -1,14 +1,17 @@
 """What a Meep simulation says about its own signals."""
 
+import hashlib
 import math
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from solver_adapters.errors import InputError
+from solver_adapters.meep_ports import ModePort, PortSampler
 from solver_adapters.protocol import Channel, Job
 
 # Meep gives 1e20 as the end of a source that has none.
@@ -17,13 +20,14 @@ _SAMPLES_PER_PERIOD = 8
 
 
 def describe(
-    sim: Any, probes: Mapping[str, tuple[int, Any]], fmin: float | None, fmax: float | None
-) -> tuple[Job, int]:
-    """The job, and the number of steps between two samples."""
+    sim: Any, probes: Mapping[str, tuple[int, Any]], ports: Mapping[int, ModePort], band: tuple[float | None, ...]
+) -> tuple[Job, int, Callable[[], list[complex]]]:
+    """The job, the number of steps between two samples, and the function that takes a sample."""
     import meep as mp
 
     if mp.count_processors() > 1:
         raise InputError("Monitor runs in one process only: start this script without MPI")
+    fmin, fmax = band
     step, now = sim.fields.dt, sim.meep_time()
     pulses = [(abs(source.src.frequency), 1 / source.src.width) for source in sim.sources if _is_pulse(source, mp)]
     if fmax is None and not pulses:
@@ -38,9 +42,14 @@ def describe(
 
     channels = []
     for name, (component, point) in probes.items():
-        _check_inside(sim, name, point)
+        _check_inside(sim, f"the probe {name!r}", point)
         is_magnetic = mp.is_magnetic(component) or mp.is_B(component)
         channels.append(Channel(name, now - step / 2 if is_magnetic else now))
+    for number, port in ports.items():
+        _check_inside(sim, f"port {number}", port.center)
+    samplers = [PortSampler(sim, number, ports[number], (fmin or fmax / 100, fmax)) for number in sorted(ports)]
+    channels += [channel for sampler in samplers for channel in sampler.channels]
+    permittivity = np.real(sim.get_epsilon())
     source_end = sim.fields.last_source_time()
     job = Job(
         Path(sys.argv[0]).stem or "meep",
@@ -49,13 +58,28 @@ def describe(
         fmin,
         fmax,
         source_end=source_end if source_end < _NEVER else math.inf,
-        round_trip=_round_trip(sim),
+        round_trip=_round_trip(sim, permittivity.max()),
+        ports=[sampler.port for sampler in samplers],
         is_complex=not sim.fields.is_real,
         convention="physics",
         solver_step=step,
         warnings=_warnings(sim, now),
+        structure=_digest(sim, permittivity, ports),
     )
-    return job, stride
+
+    def sample() -> list[complex]:
+        values = [sim.get_field_point(component, point) for component, point in probes.values()]
+        values += [value for sampler in samplers for value in sampler()]
+        return values if job.is_complex else [value.real for value in values]
+
+    return job, stride, sample
+
+
+def _digest(sim: Any, permittivity: NDArray[np.float64], ports: Mapping[int, ModePort]) -> str:
+    """The same whichever source drives the structure."""
+    vectors = [sim.cell_size, sim.k_point or (), *(ports[number].center for number in sorted(ports))]
+    frame = repr([[float(x) for x in vector] for vector in vectors])
+    return hashlib.sha256(frame.encode() + permittivity.astype(np.float32).tobytes()).hexdigest()[:16]
 
 
 def _is_pulse(source: Any, mp: Any) -> bool:
@@ -68,15 +92,15 @@ def _check_inside(sim: Any, name: str, point: Any) -> None:
     if sim.is_cylindrical:
         offsets[0] -= sizes[0] / 2
     if not sim.k_point and any(size and abs(x) > size / 2 + 1e-9 for x, size in zip(offsets, sizes, strict=True)):
-        raise InputError(f"the probe {name!r} at {tuple(point)} is outside the cell")
+        raise InputError(f"{name} at {tuple(point)} is outside the cell")
 
 
-def _round_trip(sim: Any) -> float:
+def _round_trip(sim: Any, permittivity: float) -> float:
     """Across the cell and back, in its slowest material."""
     size = sim.cell_size
     diagonal = math.hypot(size.x * (2 if sim.is_cylindrical else 1), size.y, size.z)
     permeability = np.real(sim.get_mu()).max() if sim.has_mu() else 1.0
-    return 2 * diagonal * math.sqrt(max(1.0, np.real(sim.get_epsilon()).max() * permeability))
+    return 2 * diagonal * math.sqrt(max(1.0, permittivity * permeability))
 
 
 def _warnings(sim: Any, now: float) -> list[str]:
@@ -84,7 +108,7 @@ def _warnings(sim: Any, now: float) -> list[str]:
     if sim.dft_objects:
         warnings.append(
             f"an early stop truncates Meep's own flux, far-field and DFT monitors ({len(sim.dft_objects)} here): "
-            "only the probes are completed"
+            "only the probes and ports are completed"
         )
     if now > 0:
         warnings.append(f"the monitor joined at t = {now:g}, so the spectra lack what came before")

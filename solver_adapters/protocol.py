@@ -25,13 +25,17 @@ class Channel:
 
 @dataclass(frozen=True)
 class Port:
-    """`voltage` and `current` give the weight of each channel in them. `kind` is lumped, line or waveguide."""
+    """`voltage` and `current` give the weight of each channel in them. `kind` is lumped, line, waveguide or mode."""
 
     number: int
     voltage: dict[str, float]
     current: dict[str, float]
     kind: str = "lumped"
     z0: float = 50.0
+    cutoff: float | None = None
+    voltage_slope: dict[str, float] | None = None
+    current_slope: dict[str, float] | None = None
+    mode: dict[str, Any] | None = None
 
 
 @dataclass(frozen=True)
@@ -52,6 +56,8 @@ class Job:
     step_limit: int | None = None
     excitation: int = 1
     warnings: list[str] = field(default_factory=list)
+    structure: str | None = None
+    known_resonances: list[dict[str, Any]] = field(default_factory=list)
 
     def as_map(self) -> dict[str, Any]:
         return asdict(self)

@@ -7,7 +7,6 @@ from typing import Any
 from numpy.typing import NDArray
 
 from solver_adapters.client import Client, SignalWriter
-from solver_adapters.errors import InputError
 from solver_adapters.openems.folder import read_finished_run
 from solver_adapters.protocol import Job
 from solver_adapters.result import Result
@@ -19,8 +18,6 @@ def replay(path: Path, client: Client) -> Result:
     if path.is_dir():
         run, samples = read_finished_run(path)
         return stream(run.job, samples, client, run.format_signals)
-    if not path.exists():
-        raise InputError(f"{path} does not exist")
     return stream(*read_table(path), client)
 
 

@@ -1,6 +1,8 @@
 """The result folder, as an adapter saves and reads it. docs/results.md describes the files."""
 
+import contextlib
 import csv
+import io
 import json
 import os
 import tempfile
@@ -58,11 +60,30 @@ class Result:
 
     def spectra(self) -> tuple[NDArray[np.float64], dict[str, NDArray[np.complex128]]]:
         """The frequencies, and each channel's completed spectrum on them."""
-        with (self.folder / "spectra.csv").open(encoding="utf-8", newline="") as file:
-            header, *rows = csv.reader(file)
-        table = np.array(rows, float)
-        values = table[:, 1::2] + 1j * table[:, 2::2]
-        return table[:, 0], {name.removesuffix("_re"): x for name, x in zip(header[1::2], values.T, strict=True)}
+        return parse_spectra((self.folder / "spectra.csv").read_bytes().decode("utf-8-sig"))
+
+    def network(self) -> tuple[NDArray[np.float64], NDArray[np.complex128]]:
+        """The frequencies, and S on them (frequencies x ports x ports). What was not measured is NaN."""
+        ports = len(self.details.get("ports", []))
+        path = self.folder / f"network.s{ports}p"
+        if not path.is_file():
+            raise InputError(f"the result in {self.folder} has no S-parameters, since no port was driven")
+        return parse_network(path.read_text(encoding="ascii"), ports)
+
+
+def parse_spectra(text: str) -> tuple[NDArray[np.float64], dict[str, NDArray[np.complex128]]]:
+    header, *rows = csv.reader(io.StringIO(text, newline=""))
+    table = np.array(rows, float)
+    values = table[:, 1::2] + 1j * table[:, 2::2]
+    return table[:, 0], {name.removesuffix("_re"): x for name, x in zip(header[1::2], values.T, strict=True)}
+
+
+def parse_network(text: str, ports: int) -> tuple[NDArray[np.float64], NDArray[np.complex128]]:
+    """Only for the Touchstone files that pmsi writes."""
+    words = [word for line in text.splitlines() if not line.startswith(("!", "#", "[")) for word in line.split()]
+    table = np.array(words, float).reshape(-1, 1 + 2 * ports**2)
+    matrices = (table[:, 1::2] + 1j * table[:, 2::2]).reshape(-1, ports, ports)
+    return table[:, 0], matrices.transpose(0, 2, 1) if ports == 2 else matrices
 
 
 def _resonance(line: dict[str, Any]) -> Resonance:
@@ -84,14 +105,13 @@ def check_writable(folder: Path) -> None:
         raise InputError(f"cannot write results to {folder}: {problem.strerror}") from problem
 
 
-def save(folder: Path, files: dict[str, bytes]) -> Result:
+def save(folder: Path, files: dict[str, bytes], *, links: dict[str, str] | None = None) -> Result:
     """Replace any earlier result. result.json goes first and comes last, so it never describes other files."""
-    details = json.loads(files[_MAIN_FILE]) | {"files": sorted(files)}
+    details = json.loads(files[_MAIN_FILE]) | {"files": sorted(files | (links or {}))}
     files = files | {_MAIN_FILE: json.dumps(details, indent=1).encode() + b"\n"}
     paths = {name: _inside(folder, name) for name in files}
     try:
-        for stale in _earlier_files(folder):
-            stale.unlink(missing_ok=True)
+        remove(folder)
         for name in sorted(files, key=lambda name: name == _MAIN_FILE):
             paths[name].parent.mkdir(parents=True, exist_ok=True)
             partial = paths[name].with_name(paths[name].name + ".partial")
@@ -99,14 +119,25 @@ def save(folder: Path, files: dict[str, bytes]) -> Result:
             partial.replace(paths[name])
     except OSError as problem:
         raise InputError(f"cannot write results to {folder}: {problem.strerror}") from problem
+    for name, target in (links or {}).items():
+        # A link is only a convenience, and not every file system has them.
+        with contextlib.suppress(OSError):
+            (folder / name).symlink_to(target)
     return Result.load(folder)
 
 
-def _earlier_files(folder: Path) -> list[Path]:
+def remove(folder: Path) -> None:
+    """Delete the files of the result in `folder`, if there is one, and nothing else."""
     try:
-        return [_inside(folder, name) for name in [_MAIN_FILE, *Result.load(folder).details.get("files", [])]]
+        paths = [_inside(folder, name) for name in [_MAIN_FILE, *Result.load(folder).details.get("files", [])]]
     except InputError:
-        return []
+        return
+    for path in paths:
+        if path.is_symlink() or path.is_file():
+            path.unlink()
+        if path.parent != folder:
+            with contextlib.suppress(OSError):
+                path.parent.rmdir()
 
 
 def _inside(folder: Path, name: str) -> Path:

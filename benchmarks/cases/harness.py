@@ -5,6 +5,7 @@ import numpy as np
 from pmsi_server.engine.excitation import Excitation
 from pmsi_server.engine.problem import Problem
 from pmsi_server.engine.settings import Settings
+from pmsi_server.network.guides import HollowGuide
 from pmsi_server.network.ports import Port
 
 
@@ -34,7 +35,13 @@ def record_problem(record):
     samples = np.column_stack([values[: len(times)] for _, values in record.signals.values()])
     pick = np.eye(samples.shape[1])
     ports = tuple(
-        Port(k + 1, pick[2 * k], pick[2 * k + 1], port.get("z0", 50), port.get("te_cutoff_hz"))
+        Port(
+            k + 1,
+            pick[2 * k],
+            pick[2 * k + 1],
+            port.get("z0"),
+            None if "z0" in port else HollowGuide(port["te_cutoff_hz"]),
+        )
         for k, port in enumerate(record.ports)
     )
     starts = np.array([t[0] for t, _ in record.signals.values()])

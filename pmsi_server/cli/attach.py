@@ -1,17 +1,20 @@
 """pmsi attach"""
 
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from pmsi_server.cli.options import JobOptions, with_job_options
-from pmsi_server.cli.terminal import catch_interrupts, report, tell
+from pmsi_server.cli.terminal import catch_interrupts, report_job, tell
 
 
 @with_job_options
 def attach(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder in which openEMS runs.")],
+    folders: Annotated[
+        list[Path], typer.Argument(metavar="DIR...", help="The folder in which openEMS runs, one for each excitation.")
+    ],
     options: JobOptions,
     wait: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="Give up if no run starts in this time.")
@@ -19,10 +22,23 @@ def attach(
 ) -> None:
     """Follow the openEMS run in DIR, started before or after this, and stop it.
 
+    Runs in several folders, in turn or side by side, are the excitations of one multiport job.
+
     Example: pmsi attach /tmp/patch --out results
     """
+    from solver_adapters import InputError, Result
     from solver_adapters.openems import attach as adapter
 
-    with options.connect() as client:
-        result = adapter.attach(folder.absolute(), client, interrupt=catch_interrupts(), tell=tell, wait=wait)
-    raise typer.Exit(report(result))
+    if len({folder.resolve() for folder in folders}) < len(folders):
+        raise InputError("a folder is named twice: for runs in turn in one folder, use --excitation")
+    interrupt = catch_interrupts()
+
+    def follow(folder: Path, own: JobOptions) -> Result:
+        with own.connect() as client:
+            return adapter.attach(folder.absolute(), client, interrupt=interrupt, tell=tell, wait=wait)
+
+    with ThreadPoolExecutor(len(folders)) as followers:
+        runs = [
+            followers.submit(follow, *run) for run in zip(folders, options.for_excitations(len(folders)), strict=True)
+        ]
+    raise typer.Exit(report_job([run.result() for run in runs][-1], options))

@@ -4,7 +4,7 @@ import functools
 import inspect
 import os
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -32,8 +32,18 @@ class JobOptions:
     points: Annotated[Text, Option(metavar="N", help="Frequencies in the result. Default: 1001.")] = None
     source_end: Annotated[Text, Option(metavar="T", help="When the source ends, such as 1.5ns.")] = None
     round_trip: Annotated[Text, Option(metavar="T", help="The longest time that an echo can take.")] = None
-    z0: Annotated[Text, Option(metavar="OHM", help="The ports' impedance. Default: the model's, or 50.")] = None
-    cutoff: Annotated[Text, Option(metavar="F", help="The cutoff frequency of TE waveguide ports.")] = None
+    excitation: Annotated[
+        int | None, Option(metavar="K", min=1, help="Make this run excitation K of the multiport job in --out.")
+    ] = None
+    z0: Annotated[
+        Text, Option(metavar="OHM", help="The reference impedance: 75, own, or 1=50,2=75. Default: the model's, or 50.")
+    ] = None
+    cutoff: Annotated[Text, Option(metavar="F", help="Of TE waveguide ports. Default: the model's.")] = None
+    plane_shift: Annotated[
+        Text, Option(metavar="D", help="Move line and guide ports' planes inward: 5mm, or 1=5mm,2=3mm.")
+    ] = None
+    reciprocal: Annotated[bool, Option("--reciprocal", help="Fill in S from its transpose.")] = False
+    symmetry: Annotated[Text, Option(metavar="PAIRS", help="Ports that mirror each other: 1-2, or 1-2,3-4.")] = None
     convention: Annotated[Text, Option(metavar="NAME", help="physics for complex e^(-iwt) fields.")] = None
     shadow: Annotated[bool, Option("--shadow", help="Decide, but let the solver finish, and show the true error.")] = (
         False
@@ -41,17 +51,40 @@ class JobOptions:
     keep_diverging: Annotated[bool, Option("--keep-diverging", help="Do not stop an unstable run.")] = False
 
     def connect(self) -> "Client":
-        """Faulty settings are refused here, before any solver starts."""
-        from pmsi_server.service.configuration import resolve_settings
-        from solver_adapters.client import Client, read_config
+        from solver_adapters.client import Client
 
-        settings = {name: value for name, value in asdict(self).items() if value not in (None, False)}
-        if settings.pop("keep_diverging", False):
-            settings["stop_on_divergence"] = False
-        for name in ("out", "config", "server", "quiet"):
-            settings.pop(name, None)
-        resolve_settings(read_config(self.config), os.environ, settings)
-        return Client(out=self.out, server=self.server, config=self.config, settings=settings, quiet=self.quiet)
+        return Client(
+            out=self.out,
+            server=self.server,
+            config=self.config,
+            settings=self.checked_settings(),
+            quiet=self.quiet,
+            excitation=self.excitation,
+        )
+
+    def checked_settings(self) -> dict[str, Any]:
+        """The flags that are settings. Faulty settings are refused here, before any solver starts."""
+        from pmsi_server.engine.settings import Settings
+        from pmsi_server.service.configuration import resolve_settings
+        from solver_adapters.client import read_config
+
+        flags = {name: value for name, value in asdict(self).items() if name in Settings.model_fields and value}
+        flags |= {"stop_on_divergence": False} if self.keep_diverging else {}
+        resolve_settings(read_config(self.config), os.environ, flags)
+        return flags
+
+    def for_excitations(self, count: int) -> list["JobOptions"]:
+        """One set for each run of a command. Several runs are a whole job, which replaces an earlier one."""
+        from solver_adapters import InputError
+        from solver_adapters.job_folder import clear_excitations
+
+        if count == 1:
+            return [self]
+        if self.excitation is not None:
+            raise InputError("--excitation numbers one run: several runs are numbered in their order")
+        self.checked_settings()
+        clear_excitations(self.out)
+        return [replace(self, excitation=number) for number in range(1, count + 1)]
 
 
 def with_job_options(command: Callable[..., None]) -> Callable[..., None]:

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from pmsi_server.cli.options import JobOptions, with_job_options
-from pmsi_server.cli.terminal import catch_interrupts, report, tell
+from pmsi_server.cli.terminal import catch_interrupts, report_job, tell
 
 
 @with_job_options
@@ -36,7 +36,7 @@ def run(
             status = _wait_for(launch.process, interrupt)
     if status:
         tell(f"{command[0]} ended with status {status}")
-    raise typer.Exit(report(result) or (status if status >= 0 else 128 - status))
+    raise typer.Exit(report_job(result, options) or (status if status >= 0 else 128 - status))
 
 
 def _wait_for(process: "subprocess.Popen[bytes]", interrupt: threading.Event) -> int:

@@ -6,6 +6,7 @@ import threading
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from pmsi_server.cli.options import JobOptions
     from solver_adapters import Result
 
 _EXIT_STATUS = {"converged": 0, "incomplete": 3, "diverged": 4}
@@ -33,6 +34,16 @@ def catch_interrupts() -> threading.Event:
     return interrupt
 
 
+def report_job(last: "Result", options: "JobOptions") -> int:
+    """Report the whole job if `last` is one of its excitations. A command that made only that one answers for it."""
+    from solver_adapters import Result
+
+    if last.folder == options.out.absolute():
+        return report(last)
+    status = report(Result.load(last.folder.parent))
+    return status if options.excitation is None else _EXIT_STATUS[last.verdict]
+
+
 def report(result: "Result") -> int:
     """Print the summary, and return the exit status."""
     from rich.console import Console
@@ -58,7 +69,10 @@ def report(result: "Result") -> int:
 def _figures(result: "Result", eta: str) -> list[tuple[str, str]]:
     saving: dict[str, Any] = result.details["saving"]
     figures = []
-    if result.stop_time is not None:
+    for run in result.details.get("excitations", []):
+        driven = "" if run["driven"] is None else f"port {run['driven']}, "
+        figures.append((f"excitation {run['excitation']}", f"{driven}{run['verdict']}, {eta} = {run['eta']:.1%}"))
+    if result.stop_time is not None and not figures:
         ran = f"the solver made {saving['steps_made']:,} steps"
         figures.append(("stop", f"decided at step {saving['steps_to_stop']:,} (t = {result.stop_time:.5g}); {ran}"))
     if saving["basis"] == "measured":

@@ -3,13 +3,16 @@
 import itertools
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from pmsi_server.arrays import Real, Samples
 from pmsi_server.engine.band_fit import FEWEST_FRAMES, SIGNIFICANT, BandFit, fit_band, is_drift, vouched_for
+from pmsi_server.engine.carry_over import carry_over
 from pmsi_server.engine.outcome import LOSSLESS_Q
 from pmsi_server.engine.prediction import BandPrediction
+from pmsi_server.engine.problem import KnownLine
 from pmsi_server.engine.yardstick import Yardstick
 from pmsi_server.estimation.filterbank import SubBand
 from pmsi_server.estimation.fourier import dft
@@ -58,6 +61,8 @@ class BandFacts:
     hidden_q: float
     lowest_frequency: float
     """In cycles per sample. Below it, a line of a given Q is taken to ring no longer."""
+    tolerance: float
+    known_lines: list[KnownLine]
 
 
 class BandJudge:
@@ -77,6 +82,10 @@ class BandJudge:
         self._to_samples = np.abs(fit.unfiltered(np.ones(self._spectrum.shape), self._frequencies))
         self.peaks = self._peaks()
         self._yardstick = yardstick.with_peaks(self.peaks)
+        self._grid, self._lines = slice(self._grid_points), slice(self._grid_points, None)
+        self._carried = (
+            carry_over(facts.known_lines, fit, self._heights, facts.tolerance) if facts.known_lines else None
+        )
 
     def judge(self, give_up_above: float) -> BandJudgement:
         """The cheapest tests come first, since most checks fail."""
@@ -84,15 +93,18 @@ class BandJudge:
         found = BandJudgement(BandPrediction(fit), 0.0, fit.band.centre, self._undamped_frequency())
         if self._length < FEWEST_FRAMES / (1 - HELD_OUT):
             return replace(found, error=math.inf)
+        height_errors = np.full(len(fit.tail), np.inf)
         if self._uncertainty:
             # The bounds peak at the poles, so a check that fails mostly never needs the grid.
-            for at in (slice(self._grid_points, None), slice(self._grid_points)):
-                for bound in (self._fit_error, self._hidden_lines):
-                    found = self._worse(found, self._bound(bound(self._uncertainty, self._frequencies[at]), at), at)
-                if found.error > give_up_above:
-                    return found
-            at = slice(self._grid_points, None)
-            found = self._worse(found, self._bound(self._unmeasured_decay(self._uncertainty), at), at)
+            at_lines = np.maximum(
+                self._unresolved(self._uncertainty, self._lines),
+                self._bound(self._unmeasured_decay(self._uncertainty), self._lines),
+            )
+            found = self._worse(found, at_lines, self._lines)
+            if found.error > give_up_above:
+                return found
+            found = self._worse(found, self._unresolved(self._uncertainty, self._grid), self._grid)
+            height_errors[fit.owned] = at_lines / (self._heights[fit.owned] + 1e-100)
         found = self._worse(found, self._bound(self._recorded_noise()))
         if found.error > give_up_above:
             return found
@@ -107,7 +119,8 @@ class BandJudge:
             return found
         later = self._refit(start + held_out, len(fit.frames))
         rivals = [earlier.window.poles, later.window.poles]
-        return replace(self._worse(found, self._difference(later)), prediction=BandPrediction(fit, rivals))
+        prediction = BandPrediction(fit, rivals, height_errors)
+        return replace(self._worse(found, self._difference(later)), prediction=prediction)
 
     def _refit(self, start: int, stop: int) -> BandFit:
         return fit_band(self._fit.band, self._fit.frames[:stop], self._fit.weights, start, self._facts.noise)
@@ -136,12 +149,40 @@ class BandJudge:
         noise = np.sqrt(np.mean(np.abs(self._fit.window.residual) ** 2, axis=0))
         return np.tile(_NOISE_PEAK * noise * math.sqrt(len(self._fit.frames)), (len(self._frequencies), 1))
 
-    def _fit_error(self, uncertainty: Uncertainty, frequencies: Real) -> Real:
+    @cached_property
+    def _heights(self) -> Real:
+        """Of this sub-band's own lines in the answer, were each to ring alone from the source's end."""
         fit = self._fit
+        modes = fit.window.modes_from(0).select(fit.owned)
+        decay = np.abs(modes.poles.real) + 1e-100
+        late = len(fit.frames) - self._length - self._facts.free_from + fit.band.memory / 2
+        heights = np.zeros(len(fit.tail))
+        lifetimes = np.exp(np.minimum(decay * late, 50)) / decay
+        heights[fit.owned] = self._bound(np.abs(modes.amplitudes) * lifetimes[:, None], self._lines)
+        return heights
+
+    @cached_property
+    def _informed(self) -> Uncertainty | None:
+        carried = self._carried
+        if not (carried and self._uncertainty and np.isfinite(carried.deviations).any()):
+            return None
+        return self._uncertainty.given(carried.steps, carried.deviations)
+
+    def _unresolved(self, uncertainty: Uncertainty, at: slice) -> Real:
+        """The error from noise, from close pairs and from masked lines. Known poles help with the last two."""
+        from_noise, errors = self._noise_and_masks(uncertainty, at)
+        if self._carried and self._informed:
+            inherited = self._carried.inherited_errors[self._fit.owned] if at == self._lines else 0
+            errors = np.minimum(errors, np.maximum(self._noise_and_masks(self._informed, at)[1], inherited))
+        return np.maximum(from_noise, errors)
+
+    def _noise_and_masks(self, uncertainty: Uncertainty, at: slice) -> tuple[Real, Real]:
+        fit, frequencies = self._fit, self._frequencies[at]
         # A drift and the constant nearly cancel, so their errors do too, but only with the poles as fitted.
         poles = np.where(is_drift(fit.window.poles, self._length), fit.window.poles, fit.tail.poles)
-        errors: Real = np.maximum(*uncertainty.of_spectrum(poles, frequencies * fit.band.hop))
-        return errors
+        from_noise, from_pairs = uncertainty.of_spectrum(poles, frequencies * fit.band.hop)
+        masked = np.maximum(from_pairs, self._hidden_lines(uncertainty, frequencies))
+        return self._bound(from_noise, at), self._bound(masked, at)
 
     def _unmeasured_decay(self, uncertainty: Uncertainty) -> Real:
         """A mode whose decay is not yet measured may ring for far longer than the fit says."""
@@ -164,9 +205,12 @@ class BandJudge:
         return masked * np.where(is_drifting, 0, self._longest_life(frequencies))[:, None]
 
     def _longest_life(self, frequencies: Real) -> Real:
-        """In frames. No line is taken to ring for longer, unless a fit shows that it does."""
+        """In frames. No line is taken to ring for longer, unless this run or an earlier one shows it."""
         per_frame = np.maximum(frequencies, self._facts.lowest_frequency) * self._fit.band.hop
         life: Real = _LIFE_MARGIN * self._facts.hidden_q / (np.pi * per_frame)
+        for pole in self._carried.unseen * self._fit.band.hop if self._carried else ():
+            is_near = np.abs(frequencies * self._fit.band.hop - pole.imag / (2 * np.pi)) * self._length < 1
+            life[is_near] = np.maximum(life[is_near], -_LIFE_MARGIN / pole.real)
         return life
 
     def _unforeseen_echoes(self, give_up_above: float) -> Real:
@@ -190,7 +234,7 @@ class BandJudge:
         return worst
 
     def _held_out_power(self, earlier: BandFit) -> Real:
-        fit, grid = self._fit, self._frequencies[: self._grid_points]
+        fit, grid = self._fit, self._frequencies[self._grid]
         unseen = fit.frames[len(earlier.frames) :]
         missed = dft(unseen - earlier.tail(np.arange(float(len(unseen)))), grid * fit.band.hop)
         density = np.mean(np.abs(fit.unfiltered(missed, grid)) ** 2, axis=0)

@@ -70,7 +70,7 @@ def conclude(run: Excitation, steps_made: int | None = None, *, was_stopped: boo
     recorded, seen = record.first(check.samples), run.survey(check.samples)
     frequencies = check.prediction.frequencies(_GRID_POINTS)
     spectrum = check.prediction.spectrum(frequencies)
-    yardstick = _yardstick(run, check.prediction)
+    yardstick = Yardstick(problem, seen).with_peaks(np.abs(spectrum).max(axis=0))
     tail = join_tail(check.prediction, recorded)
     to_decay = samples_to_decay(tail, recorded, seen)
     for_plain_dft = samples_for_plain_dft(tail, recorded, spectrum, frequencies, yardstick, settings.tolerance)
@@ -164,10 +164,4 @@ def _doubts(problem: Problem, seen: Survey) -> list[str]:
     if seen.live.any() and not seen.live.all():
         dead = ", ".join(name for name, live in zip(problem.channels, seen.live, strict=True) if not live)
         doubts.append(f"no signal in {dead}, which took no part in the decision")
-    driven = [str(port.number) for port, share in zip(problem.ports, seen.incident_shares, strict=True) if share > 0.05]
-    if len(driven) > 1:
-        doubts.append(
-            f"waves come in at ports {', '.join(driven)} at once, so the Touchstone file does not hold S: "
-            "drive one port at a time, and let every port face the structure"
-        )
     return doubts

@@ -16,6 +16,8 @@ class BandPrediction:
 
     fit: BandFit
     rivals: list[Complex] = field(default_factory=list)
+    height_errors: Real | None = None
+    """For each pole, the error bound at its frequency over its own height."""
 
 
 @dataclass(frozen=True)

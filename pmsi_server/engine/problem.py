@@ -10,6 +10,16 @@ from pmsi_server.network.ports import Port
 
 
 @dataclass(frozen=True)
+class KnownLine:
+    """A resonance from another excitation of the same structure, per sample of this one."""
+
+    pole: complex
+    deviation: float
+    height_error: float
+    """The share of the line's height that the other excitation left in doubt."""
+
+
+@dataclass(frozen=True)
 class Problem:
     """Times and frequencies are in the solver's units. Sample k of channel c is at starts[c] + k * interval."""
 
@@ -25,6 +35,9 @@ class Problem:
     is_complex: bool = False
     solver_step: float | None = None
     step_limit: int | None = None
+    structure: str | None = None
+    """The same for all excitations of one model."""
+    known_lines: tuple[KnownLine, ...] = ()
 
     @property
     def band(self) -> tuple[float, float]:

@@ -1,5 +1,7 @@
 """The poles that keep their place from fit to fit. The rest only help the fit."""
 
+import itertools
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,6 +26,8 @@ class Line:
     amplitudes: Complex
     uncertainty: complex
     """Of the pole's real and imaginary part."""
+    height_error: float = math.inf
+    """The error bound at its frequency, over its own height."""
 
     @property
     def is_damped(self) -> bool:
@@ -43,7 +47,7 @@ def find_resonances(prediction: Prediction, source_end: int, peaks: Real) -> lis
 
 def _stable_lines(part: BandPrediction, source_end: int, peaks: Real) -> list[Line]:
     fit, hop = part.fit, part.fit.band.hop
-    poles, length = fit.window.poles, len(fit.window.residual)
+    poles, length = fit.window.poles, len(fit.window)
     if len(poles) == 0:
         return []
     deviation = np.zeros(len(poles)) if fit.deviations is None else SIGNIFICANT * fit.deviations
@@ -57,6 +61,8 @@ def _stable_lines(part: BandPrediction, source_end: int, peaks: Real) -> list[Li
         modes = fit.in_samples(at_start).advanced(source_end - (len(fit.frames) - length) * hop)
         heights = np.abs(modes.amplitudes) * hop / np.maximum(np.abs(poles.real), doubt.real + 1e-300)[keep, None]
     shows = np.any((heights > _LEAST_SHARE_OF_PEAK * peaks) & (peaks > 0), axis=1)
-    found = zip(modes.poles[shows], modes.amplitudes[shows], doubt[keep][shows] / hop, strict=True)
-    lines = [Line(complex(pole), amplitudes, complex(error)) for pole, amplitudes, error in found]
+    height_errors = np.full(len(poles), np.inf) if part.height_errors is None else part.height_errors
+    found = zip(modes.poles, modes.amplitudes, doubt[keep] / hop, height_errors[keep], strict=True)
+    lines = [Line(complex(s), amplitudes, complex(error), float(share)) for s, amplitudes, error, share in found]
+    lines = list(itertools.compress(lines, shows))
     return sorted((line for line in lines if np.isfinite(line.amplitudes).all()), key=lambda line: line.pole.imag)

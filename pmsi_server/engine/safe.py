@@ -100,6 +100,10 @@ class SafeCriterion:
             noise=survey.noise * yardstick.weights / math.sqrt(band.hop),
             hidden_q=self._settings.hidden_q,
             lowest_frequency=self._problem.band[1] / 4,
+            tolerance=tolerance,
+            known_lines=[
+                line for line in self._problem.known_lines if band.low <= line.pole.imag / (2 * np.pi) <= band.high
+            ],
         )
         # Only a fit that passed may raise the peaks: a wild one would loosen the tolerance for the others.
         yardstick = yardstick.with_peaks(self._known_peaks)

@@ -30,8 +30,9 @@ class Survey:
     """Each port's share of the incident energy."""
 
     @property
-    def driven(self) -> int:
-        return int(self.incident_shares.argmax())
+    def driven(self) -> int | None:
+        """The index of the port that most energy comes in at, if any does."""
+        return int(self.incident_shares.argmax()) if self.incident_shares.any() else None
 
     @property
     def settled(self) -> int:
@@ -97,7 +98,6 @@ def _source_end(problem: Problem, samples: Samples, peaks: Real, live: Mask) -> 
 
 def _port_energies(problem: Problem, samples: Samples, source_end: int) -> tuple[Real, Real]:
     """The energy that goes into each port while the source is on, and all that comes out of it."""
-    centre = np.full(len(samples), (problem.fmin + problem.fmax) / 2)
-    waves = [port.waves(samples, centre) for port in problem.ports]
+    waves = [port.waves_in_time(samples, (problem.fmin + problem.fmax) / 2) for port in problem.ports]
     incident = [np.sum(np.abs(wave[: source_end + 1 if source_end else None]) ** 2) for wave, _ in waves]
     return np.array(incident), np.array([np.sum(np.abs(wave - np.median(wave.real)) ** 2) for _, wave in waves])

@@ -46,10 +46,9 @@ class Tail:
     @property
     def offset(self) -> Samples:
         """The constant and the drift, at the start."""
-        level: Samples = (self(self.start, self.start + 1) - self.ringing_from(self.start)(self.start, self.start + 1))[
-            0
-        ]
-        return level
+        drifts = is_drift(self.modes.poles, self.start // 8)
+        level: Complex = self.constant + self.modes.amplitudes[drifts].sum(axis=0)
+        return level if self.is_complex else level.real
 
     def spectrum(self, frequencies: Real) -> Complex:
         """sum_{k >= 0} x[start + k] e^(-j 2 pi f k)."""

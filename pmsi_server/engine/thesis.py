@@ -61,7 +61,10 @@ class ThesisCriterion:
         return Check(len(samples), len(poles), e_t, e_f, passed, prediction=prediction)
 
     def _poles(self, training: Samples, survey: Survey) -> Complex:
-        """A pencil for each response, all of the largest order (4.10), clustered by (4.12)."""
+        """A pencil for each response, all of the largest order (4.10), clustered by (4.12).
+
+        The order and the poles of earlier excitations take part in both (4.13).
+        """
         shape = survey.source_end, min(len(training) // 2, _MOST_LAGS)
         if shape != self._shape or len(training) < self._length:
             self._hankels, self._shape = {}, shape
@@ -72,7 +75,11 @@ class ThesisCriterion:
             hankel.extend(training[:, [channel]])
             spaces.append(row_space(hankel.factor))
         order = max(above_threshold(values, self._settings.order_threshold_db) for values, _ in spaces)
-        fits = [pencil_poles(vectors[:, : min(order, shape[1] - 1)]) for _, vectors in spaces]
+        known = np.array([line.pole for line in self._problem.known_lines], complex)
+        known = average_clusters([np.array([pole]) for pole in known], self._settings.cluster_tolerance)
+        known = known if self._problem.is_complex else np.r_[known, known.conj()]
+        order = min(max(order, len(known)), shape[1] - 1)
+        fits = [*(pencil_poles(vectors[:, :order]) for _, vectors in spaces), known]
         poles = average_clusters(fits, self._settings.cluster_tolerance)[: len(training) // 2]
         # A growing tail has no spectrum.
         return np.asarray(-np.abs(poles.real) + 1j * poles.imag, complex)

@@ -7,7 +7,8 @@ import numpy as np
 from pmsi_server.arrays import Complex, Real
 from pmsi_server.engine.problem import Problem
 from pmsi_server.engine.survey import Survey
-from pmsi_server.network.ports import scattering
+from pmsi_server.network.multiport import amplification
+from pmsi_server.network.ports import port_waves
 
 
 class Yardstick:
@@ -15,19 +16,19 @@ class Yardstick:
 
     def __init__(self, problem: Problem, survey: Survey) -> None:
         self._problem = problem
-        self._driven = survey.driven if survey.incident_shares.any() else None
+        self._driven = survey.driven
         self._probes = survey.live.copy()
         self.weights = np.divide(1, survey.peaks, out=np.zeros(len(survey.live)), where=survey.live)
         """Factors that make an error of the same size matter equally in every channel."""
         if self._driven is not None:
-            centre = np.array([(problem.fmin + problem.fmax) / 2])
             to_wave = np.zeros(len(survey.live))
             for port in problem.ports:
-                root = np.sqrt(port.impedance(centre)[0])
-                to_wave += np.abs(port.voltage) / root + np.abs(port.current) * root
+                root = np.sqrt(port.typical_impedance((problem.fmin + problem.fmax) / 2))
+                voltage, current = port.voltage_weights, port.current_weights
+                to_wave += voltage / root + current * root
                 # With its voltage or its current dead, a port's S is the same whatever the other one does.
-                if survey.live[port.voltage != 0].any() and survey.live[port.current != 0].any():
-                    self._probes &= (port.voltage == 0) & (port.current == 0)
+                if survey.live[voltage != 0].any() and survey.live[current != 0].any():
+                    self._probes &= (voltage == 0) & (current == 0)
             in_port = to_wave > 0
             self.weights[in_port] = to_wave[in_port] / np.max(to_wave * survey.peaks)
         self._spectral_peaks = np.full(len(survey.live), np.finfo(float).tiny)
@@ -42,8 +43,8 @@ class Yardstick:
         """The largest error at each frequency, if `others` were the truth."""
         errors = [self._of_probes(np.abs(spectra - others))]
         if self._driven is not None:
-            change = self._scattering(spectra, frequencies) - self._scattering(others, frequencies)
-            errors.append(np.abs(change))
+            column, _, margin = self._column(spectra, frequencies, self._driven)
+            errors.append(margin * np.abs(column - self._column(others, frequencies, self._driven)[0]))
         return _worst(errors)
 
     def bound(self, spectra: Complex, uncertainty: Real, frequencies: Real) -> Real:
@@ -51,21 +52,25 @@ class Yardstick:
         errors = [self._of_probes(uncertainty)]
         if self._driven is not None:
             problem, hertz = self._problem, frequencies / self._problem.interval
-            incident, _ = problem.ports[self._driven].waves(spectra, hertz)
-            waves = np.column_stack([port.wave_uncertainty(uncertainty, hertz) for port in problem.ports])
-            carried = np.abs(self._scattering(spectra, frequencies)) * waves[:, [self._driven]]
+            column, drive, margin = self._column(spectra, frequencies, self._driven)
+            in_units, doubts = problem.in_units(spectra, frequencies), uncertainty * problem.interval
+            waves = np.column_stack([port.wave_uncertainty(doubts, in_units, hertz) for port in problem.ports])
             with np.errstate(divide="ignore", invalid="ignore"):
-                errors.append(np.hypot(waves, carried) / np.abs(incident)[:, None])
+                errors.append(margin * np.hypot(waves, np.abs(column) * waves[:, [self._driven]]) / np.abs(drive))
         return _worst(errors)
 
     def _of_probes(self, errors: Real) -> Real:
         with np.errstate(over="ignore"):
             return errors[:, self._probes] / self._spectral_peaks[self._probes]
 
-    def _scattering(self, spectra: Complex, frequencies: Real) -> Complex:
+    def _column(self, spectra: Complex, frequencies: Real, driven: int) -> tuple[Complex, Complex, Real]:
+        """b / a, the driven wave a, and by how much solving for the whole matrix can amplify an error."""
         problem = self._problem
-        in_units = problem.in_units(spectra, frequencies)
-        return scattering(problem.ports, self._driven or 0, in_units, frequencies / problem.interval)
+        incident, reflected = port_waves(
+            problem.ports, problem.in_units(spectra, frequencies), frequencies / problem.interval
+        )
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return reflected / incident[:, [driven]], incident[:, [driven]], amplification(incident, driven)[:, None]
 
 
 def _worst(errors: list[Real]) -> Real:

@@ -1,8 +1,10 @@
 """Finding the same pole in several fits."""
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.cluster.hierarchy import DisjointSet
 
-from pmsi_server.arrays import Complex
+from pmsi_server.arrays import Complex, Real
 
 
 def nearest(poles: Complex, others: Complex) -> Complex:
@@ -31,3 +33,15 @@ def average_clusters(fits: list[Complex], tolerance: float) -> Complex:
                 centres, members, free = np.append(centres, pole), np.append(members, 1), np.append(free, False)
     ranked: Complex = centres[np.argsort(-members, kind="stable")]
     return ranked
+
+
+def cluster_members(poles: Complex, reaches: Real, fits: NDArray[np.int_]) -> list[list[int]]:
+    """The indices in each cluster. Poles join, closest first, if one reaches the other and no fit gives two."""
+    distances = np.abs(poles[:, None] - poles)
+    firsts, seconds = np.nonzero(np.triu(distances <= np.maximum.outer(reaches, reaches), 1))
+    clusters = DisjointSet(range(len(poles)))
+    for pair in np.argsort(distances[firsts, seconds], kind="stable"):
+        first, second = int(firsts[pair]), int(seconds[pair])
+        if not {fits[k] for k in clusters.subset(first)} & {fits[k] for k in clusters.subset(second)}:
+            clusters.merge(first, second)
+    return [sorted(members) for members in clusters.subsets()]

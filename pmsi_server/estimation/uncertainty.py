@@ -4,6 +4,7 @@ All three bounds linearize the fit. A change to the signal is hidden as far as n
 pole positions can imitate it inside the window; what is left must stand above the residual.
 """
 
+import copy
 from functools import cached_property
 
 import numpy as np
@@ -39,11 +40,24 @@ class Uncertainty:
         _, weights, directions = np.linalg.svd(fit.coefficients, full_matrices=False)
         self._directions = directions[weights >= min(self.noise, weights[0])][:_MOST_COMBINATIONS].conj().T
         self._patterns = fit.coefficients @ self._directions
-        self._residual = np.pad(fit.residual @ self._directions, ((0, order), (0, 0))).T.ravel()
+        self._misfit = np.pad(fit.residual @ self._directions, ((0, order), (0, 0))).T.ravel()
 
         self._slope_fit, slopes = self._beside_amplitudes(self._modes * self._steps)
-        prior = np.diag(self.noise / self._reach)
-        self._slopes, self._slope_factor = _qr(np.vstack([self._stack(slopes, self._patterns), prior]))
+        self._stacked_slopes = self._stack(slopes, self._patterns)
+        self._hold_poles(np.zeros(order, complex), self._reach)
+
+    def given(self, steps: Complex, deviations: Real) -> "Uncertainty":
+        """This uncertainty, once each pole is known to lie within its deviation of `steps` from the fitted one."""
+        informed = copy.copy(self)
+        for derived in ("of_poles", "_splittings"):
+            vars(informed).pop(derived, None)
+        informed._hold_poles(steps, np.minimum(deviations, self._reach))
+        return informed
+
+    def _hold_poles(self, steps: Complex, deviations: Real) -> None:
+        weights = self.noise / deviations
+        self._slopes, self._slope_factor = _qr(np.vstack([self._stacked_slopes, np.diag(weights)]))
+        self._residual = np.r_[self._misfit, weights * steps]
 
     @cached_property
     def of_poles(self) -> Real:
@@ -87,7 +101,7 @@ class Uncertainty:
 
     def hidden_amplitude(self, frequencies: Real) -> Real:
         """The amplitude that an undamped line could have, masked by the fitted modes (frequencies x channels)."""
-        _, lines = self._beside_amplitudes(powers(2j * np.pi * frequencies, len(self._steps)))
+        _, lines = self._beside_amplitudes(powers(np.asarray(2j * np.pi * frequencies, complex), len(self._steps)))
         # A line hides best when the channels see it as they see its neighbours.
         fit = self._fit
         neighbours = geometric_series(-self._reach + 1j * fit.poles.imag, frequencies) @ self._patterns
@@ -105,7 +119,7 @@ class Uncertainty:
         """The pole shifts that best imitate each column, and the most of the column that the residual allows."""
         shifts, outside = _split(self._slopes, self._slope_factor, columns)
         visible = np.linalg.norm(outside, axis=0) + 1e-150
-        shown = np.abs(self._residual.conj() @ outside[: len(columns)]) / visible
+        shown = np.abs(self._residual.conj() @ outside) / visible
         return shifts, (shown + CONFIDENCE * self.noise) / visible
 
     @staticmethod

@@ -1,47 +1,94 @@
-"""Ports, their waves, and one column of the S-matrix."""
+"""Ports and their waves."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from pmsi_server.arrays import Complex, Real, Samples
-
-FREE_SPACE_IMPEDANCE = 376.730313668
+from pmsi_server.network.guides import NOMINAL_IMPEDANCE, Guide, GuidedMode
 
 
 @dataclass(frozen=True)
 class Port:
-    """Its voltage and current are weighted sums of the channels. A `cutoff` makes it a TE waveguide port."""
+    """Its voltage and current are weighted sums of the channels.
+
+    A `z0` of None refers the waves to the guide's own impedance. `shift` moves their plane into the structure.
+    """
 
     number: int
     voltage: Real
     current: Real
-    z0: float = 50.0
-    cutoff: float | None = None
+    z0: float | None = NOMINAL_IMPEDANCE
+    guide: Guide | None = None
+    shift: float = 0.0
 
-    def impedance(self, frequencies: Real) -> Real:
-        if self.cutoff is None:
-            return np.full(len(frequencies), self.z0)
-        impedance: Real = FREE_SPACE_IMPEDANCE / np.sqrt(1 - (self.cutoff / frequencies) ** 2)
-        return impedance
+    @property
+    def voltage_weights(self) -> Real:
+        """How much each channel can matter to the voltage."""
+        return np.abs(self.voltage) if self.guide is None else self.guide.relevance(self.voltage, self.current)[0]
 
-    def waves(self, values: Samples, frequencies: Real) -> tuple[Complex, Complex]:
-        """The incident and the reflected power wave, for channel values at each frequency."""
-        impedance = self.impedance(frequencies)
-        voltage, drop = values @ self.voltage, impedance * (values @ self.current)
-        norm = 2 * np.sqrt(impedance)
-        return (voltage + drop) / norm, (voltage - drop) / norm
+    @property
+    def current_weights(self) -> Real:
+        return np.abs(self.current) if self.guide is None else self.guide.relevance(self.voltage, self.current)[1]
 
-    def wave_uncertainty(self, errors: Real, frequencies: Real) -> Real:
-        """What independent errors in the channels' spectra do to either wave."""
-        impedance = self.impedance(frequencies)
-        voltage, current = errors @ np.abs(self.voltage), errors @ np.abs(self.current)
-        error: Real = np.hypot(voltage, impedance * current) / (2 * np.sqrt(impedance))
+    def typical_impedance(self, frequency: float) -> float:
+        """A real impedance that needs no signals: the guide's if that is known, since it tells the driven port."""
+        return (self.guide and self.guide.typical_impedance(frequency)) or self.z0 or NOMINAL_IMPEDANCE
+
+    def waves_in_time(self, samples: Samples, frequency: float) -> tuple[Samples, Samples]:
+        """Roughly the incident and the reflected wave, for a band around this frequency."""
+        return _split(samples @ self.voltage, samples @ self.current, self.typical_impedance(frequency))
+
+    def waves(self, spectra: Complex, frequencies: Real, strongest: Complex | None = None) -> tuple[Complex, Complex]:
+        """The incident and the reflected wave (u +- Z i) / (2 sqrt Z), for spectra (frequencies x channels).
+
+        A line's own constants are read from the spectra `strongest`, or else from these.
+        """
+        voltage, current = (np.sum(spectra * weights, axis=1) for weights in self._weights(frequencies))
+        impedance, wavenumber = self._constants(spectra if strongest is None else strongest, frequencies)
+        if self.shift:
+            cos, sin = np.cos(wavenumber * self.shift), np.sin(wavenumber * self.shift)
+            voltage, current = (
+                voltage * cos - 1j * impedance * current * sin,
+                current * cos - 1j * voltage / impedance * sin,
+            )
+        incident, reflected = _split(voltage, current, self.z0 or impedance)
+        return np.asarray(incident, complex), np.asarray(reflected, complex)
+
+    def wave_uncertainty(self, errors: Real, spectra: Complex, frequencies: Real) -> Real:
+        """What independent errors in the channels' spectra do to either wave.
+
+        Every mode obeys the line's equations, so an error in the modes leaves a line's impedance as it is.
+        """
+        voltage, current = (np.sum(errors * np.abs(weights), axis=1) for weights in self._weights(frequencies))
+        own = np.abs(self._constants(spectra, frequencies)[0])
+        reference = self.z0 or own
+        turned = np.maximum(own / reference, reference / own) if self.shift else 1
+        error: Real = turned * np.hypot(voltage, reference * current) / (2 * np.sqrt(reference))
         return error
+
+    def _weights(self, frequencies: Real) -> tuple[Real, Real]:
+        return self.guide.weights(frequencies) if isinstance(self.guide, GuidedMode) else (self.voltage, self.current)
+
+    def _constants(self, spectra: Complex, frequencies: Real) -> tuple[Complex, Real]:
+        if self.guide is None or (self.z0 and not self.shift):
+            return np.full(len(frequencies), self.z0, complex), np.zeros(len(frequencies))
+        return self.guide.constants(spectra, spectra @ self.voltage, spectra @ self.current, frequencies)
+
+
+def port_waves(ports: tuple[Port, ...], spectra: Complex, frequencies: Real) -> tuple[Complex, Complex]:
+    """The incident and the reflected waves, each (frequencies x ports)."""
+    incident, reflected = zip(*(port.waves(spectra, frequencies) for port in ports), strict=True)
+    return np.column_stack(incident), np.column_stack(reflected)
 
 
 def scattering(ports: tuple[Port, ...], driven: int, spectra: Complex, frequencies: Real) -> Complex:
     """S[:, j] = b_j / a_driven, which takes the other ports to be matched."""
-    waves = [port.waves(spectra, frequencies) for port in ports]
+    incident, reflected = port_waves(ports, spectra, frequencies)
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.column_stack([reflected / waves[driven][0] for _, reflected in waves])
+        return reflected / incident[:, [driven]]
+
+
+def _split(voltage: Samples, current: Samples, impedance: Complex | float) -> tuple[Samples, Samples]:
+    norm = 2 * np.sqrt(impedance)
+    return (voltage + impedance * current) / norm, (voltage - impedance * current) / norm

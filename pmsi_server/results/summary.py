@@ -1,5 +1,6 @@
 """result.json."""
 
+import itertools
 import math
 from dataclasses import asdict
 from typing import Any
@@ -13,6 +14,7 @@ from pmsi_server.engine.prediction import Check
 from pmsi_server.engine.problem import Problem
 from pmsi_server.engine.resonances import Line
 from pmsi_server.engine.saving import Saving
+from pmsi_server.network.guides import HollowGuide
 
 FORMAT_VERSION = 1
 
@@ -25,6 +27,7 @@ def summarize(result: Conclusion, *, name: str, excitation: int, warnings: list[
         "pmsi_version": __version__,
         "job": name,
         "excitation": excitation,
+        "structure": problem.structure,
         "verdict": result.outcome.verdict,
         "outcome": result.outcome.code,
         "reason": result.outcome.reason,
@@ -42,15 +45,7 @@ def summarize(result: Conclusion, *, name: str, excitation: int, warnings: list[
         "warnings": list(dict.fromkeys(warnings + result.warnings)),
         "resonances": [_resonance(line, problem) for line in result.resonances],
         "record": _record(result),
-        "ports": [
-            {
-                "number": port.number,
-                "z0": None if port.cutoff else port.z0,
-                "cutoff": port.cutoff,
-                "driven": bool(driven),
-            }
-            for port, driven in zip(problem.ports, np.arange(len(problem.ports)) == _driven(result), strict=True)
-        ],
+        "ports": _ports(result),
         "model": _model(result),
         "settings": result.settings.model_dump(),
         "history": [check_fields(check) | {"passed": check.passed} for check in result.history],
@@ -66,8 +61,20 @@ def finite(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
 
 
-def _driven(result: Conclusion) -> int:
-    return result.survey.driven if result.survey.incident_shares.any() else -1
+def _ports(result: Conclusion) -> list[dict[str, Any]]:
+    problem, seen = result.problem, result.survey
+    return [
+        {
+            "number": port.number,
+            "z0": port.z0,
+            "cutoff": port.guide.cutoff if isinstance(port.guide, HollowGuide) else None,
+            "plane_shift": port.shift,
+            "channels": list(itertools.compress(problem.channels, port.voltage_weights + port.current_weights)),
+            "driven": index == seen.driven,
+            "incident_share": float(seen.incident_shares[index]),
+        }
+        for index, port in enumerate(problem.ports)
+    ]
 
 
 def _saving(result: Conclusion) -> dict[str, Any]:
@@ -108,8 +115,12 @@ def _resonance(line: Line, problem: Problem) -> dict[str, Any]:
         "frequency": pole.imag / (2 * math.pi),
         "q": pole.imag / (-2 * pole.real) if line.is_damped else None,
         "decay_rate": -pole.real,
-        "amplitudes": dict(zip(problem.channels, _pairs(amplitudes), strict=True)),
-        "uncertainty": {"frequency": doubt.imag / (2 * math.pi), "decay_rate": doubt.real},
+        "amplitudes": dict(zip(problem.channels, pairs(amplitudes), strict=True)),
+        "uncertainty": {
+            "frequency": doubt.imag / (2 * math.pi),
+            "decay_rate": doubt.real,
+            "height": finite(line.height_error),
+        },
     }
 
 
@@ -117,11 +128,11 @@ def _model(result: Conclusion) -> dict[str, Any]:
     tail, problem = result.tail, result.problem
     return {
         "start_sample": tail.start,
-        "poles": _pairs(tail.modes.poles / problem.interval),
-        "amplitudes": dict(zip(problem.channels, _pairs(tail.modes.amplitudes.T), strict=True)),
-        "constants": dict(zip(problem.channels, _pairs(tail.constant), strict=True)),
+        "poles": pairs(tail.modes.poles / problem.interval),
+        "amplitudes": dict(zip(problem.channels, pairs(tail.modes.amplitudes.T), strict=True)),
+        "constants": dict(zip(problem.channels, pairs(tail.constant), strict=True)),
     }
 
 
-def _pairs(values: Complex) -> list[Any]:
+def pairs(values: Complex) -> list[Any]:
     return list(np.stack([values.real, values.imag], axis=-1).tolist())

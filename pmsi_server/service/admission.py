@@ -1,12 +1,13 @@
 """From an adapter's description and the user's settings to the engine's problem."""
 
+import math
+
 import numpy as np
 
-from pmsi_server.arrays import Real
-from pmsi_server.engine.problem import Problem
+from pmsi_server.engine.problem import KnownLine, Problem
 from pmsi_server.engine.settings import Settings
-from pmsi_server.network.ports import Port
 from pmsi_server.service.messages import Description
+from pmsi_server.service.port_admission import admit_ports, lowest_usable_frequency
 from solver_adapters.errors import InputError
 
 # Zero itself is left out of a default band, since a static offset has no finite spectrum there.
@@ -25,10 +26,12 @@ def admit(job: Description, settings: Settings) -> tuple[Problem, list[str]]:
         fmax=fmax,
         source_end=job.source_end if settings.source_end is None else settings.source_end,
         round_trip=job.round_trip if settings.round_trip is None else settings.round_trip,
-        ports=_ports(job, settings, fmin, warnings),
+        ports=admit_ports(job, settings, (fmin, fmax), warnings),
         is_complex=job.is_complex,
         solver_step=job.solver_step,
         step_limit=job.step_limit,
+        structure=job.structure,
+        known_lines=_known_lines(job),
     )
     if settings.profile == "thesis":
         warnings.append("the thesis profile is for comparison: its stop is often wrong, and its E_f is no error bound")
@@ -39,6 +42,8 @@ def _band(job: Description, settings: Settings, warnings: list[str]) -> tuple[fl
     nyquist = 0.5 / job.interval
     fmax = settings.fmax or min(job.fmax or nyquist, nyquist)
     fmin = (job.fmin or _LOWEST_SHARE * fmax) if settings.fmin is None else settings.fmin
+    if settings.fmin is None and fmin < (lowest := lowest_usable_frequency(job, settings)) < fmax:
+        fmin = lowest
     if max(fmin, fmax) > nyquist * (1 + 1e-9):
         raise InputError(f"the band reaches {max(fmin, fmax):g}, but the samples' highest frequency is {nyquist:g}")
     if fmax - fmin < 1e-9 * fmax:
@@ -56,28 +61,14 @@ def _band(job: Description, settings: Settings, warnings: list[str]) -> tuple[fl
     return fmin, fmax
 
 
-def _ports(job: Description, settings: Settings, fmin: float, warnings: list[str]) -> tuple[Port, ...]:
-    if any(port.kind == "waveguide" for port in job.ports):
-        if not settings.cutoff:
-            warnings.append("waveguide ports need --cutoff for S-parameters: their signals are judged as probes")
-            return ()
-        if settings.cutoff >= fmin:
-            raise InputError(f"the band starts at {fmin:g}, at or below the cutoff {settings.cutoff:g}: raise --fmin")
-    elif settings.cutoff:
-        warnings.append("--cutoff has no effect, since the job has no waveguide port")
-    if any(port.kind == "line" for port in job.ports):
-        warnings.append("line ports are referred to --z0 at their measurement plane, not to the line's own impedance")
-
-    def weights(of_channel: dict[str, float]) -> Real:
-        return np.array([of_channel.get(channel.name, 0.0) for channel in job.channels])
-
-    return tuple(
-        Port(
-            port.number,
-            weights(port.voltage),
-            weights(port.current),
-            settings.z0 or port.z0,
-            settings.cutoff if port.kind == "waveguide" else None,
-        )
-        for port in job.ports
-    )
+def _known_lines(job: Description) -> tuple[KnownLine, ...]:
+    """Only a line whose decay was measured says anything of another run."""
+    lines = []
+    for line in job.known_resonances:
+        doubts = line.uncertainty
+        if line.decay_rate > doubts.decay_rate:
+            pole = complex(-line.decay_rate, 2 * math.pi * line.frequency) * job.interval
+            deviation = math.hypot(doubts.decay_rate, 2 * math.pi * doubts.frequency) * job.interval
+            height_error = math.inf if doubts.height is None else doubts.height
+            lines.append(KnownLine(pole, max(deviation, 1e-15), height_error))
+    return tuple(lines)

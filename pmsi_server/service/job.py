@@ -11,6 +11,7 @@ from pmsi_server.arrays import Samples
 from pmsi_server.engine.conclusion import conclude
 from pmsi_server.engine.excitation import Excitation
 from pmsi_server.results.folder import result_files
+from pmsi_server.results.job_folder import Member, job_files, read_members
 from pmsi_server.results.summary import check_fields
 from pmsi_server.service.admission import admit
 from pmsi_server.service.configuration import resolve_settings
@@ -34,6 +35,7 @@ class Job:
         self._conjugate = problem.is_complex and (settings.convention or self._description.convention) == "physics"
         self._run = Excitation(problem, settings)
         self._inbox: queue.SimpleQueue[Samples | Finish] = queue.SimpleQueue()
+        self._others: list[Member] | None = None
         self._received = 0
         self._is_finishing = self._was_stopped = False
         self._status = self._snapshot()
@@ -55,6 +57,7 @@ class Job:
         if self._is_finishing:
             raise InputError("the job has been finished")
         if isinstance(message, Finish):
+            self._others = read_members(payloads) if message.joins else None
             self._is_finishing, self._was_stopped = True, self._status["decision"] == "stop"
             self._inbox.put(message)
             return
@@ -108,14 +111,16 @@ class Job:
             raise InputError("the job ended without a sample")
         result = conclude(self._run, finish.steps, was_stopped=self._was_stopped)
         job = self._description
+        predicted, settings = result.predicted_samples(), result.settings
         files = result_files(
             result, name=job.name, excitation=job.excitation, warnings=self._warnings + finish.warnings
         )
+        of_job = {} if self._others is None else job_files(files, self._others, result.problem, settings)
         self._log.info("finished", verdict=result.outcome.verdict, outcome=result.outcome.code)
         self._keep(files)
         self.is_over = True
-        signals = [self._raw(part) for part in (result.recorded, result.predicted_samples())]
-        return protocol.encode("result", self.id, [*signals, *files.values()], files=list(files))
+        frames: protocol.Frames = [self._raw(result.recorded), self._raw(predicted), *files.values(), *of_job.values()]
+        return protocol.encode("result", self.id, frames, files=list(files), job_files=list(of_job))
 
     def _raw(self, samples: Samples) -> memoryview:
         """Without a copy, where the machine's byte order allows."""

@@ -21,12 +21,57 @@ class Channel(_Wire):
     start: float = 0.0
 
 
+class Mode(_Wire):
+    frequencies: list[NotNegative] = Field(min_length=2, max_length=1024)
+    wavenumbers: list[float]
+    voltage: dict[str, list[float]]
+    current: dict[str, list[float]]
+
+    @model_validator(mode="after")
+    def _tables_agree(self) -> Self:
+        if any(
+            len(row) != len(self.frequencies)
+            for row in (self.wavenumbers, *self.voltage.values(), *self.current.values())
+        ):
+            raise ValueError("every list of a mode needs one value for each frequency")
+        if sorted(set(self.frequencies)) != self.frequencies:
+            raise ValueError("a mode's frequencies must increase")
+        return self
+
+
 class Port(_Wire):
     number: int
     voltage: dict[str, float] = Field(min_length=1)
     current: dict[str, float] = Field(min_length=1)
-    kind: Literal["lumped", "line", "waveguide"] = "lumped"
+    kind: Literal["lumped", "line", "waveguide", "mode"] = "lumped"
     z0: Positive = 50.0
+    cutoff: Positive | None = None
+    voltage_slope: dict[str, float] | None = None
+    current_slope: dict[str, float] | None = None
+    mode: Mode | None = None
+
+    @model_validator(mode="after")
+    def _has_its_mode(self) -> Self:
+        if self.kind == "mode" and self.mode is None:
+            raise ValueError("a port of kind mode needs the field mode")
+        return self
+
+    @property
+    def channels(self) -> set[str]:
+        tables = (self.mode.voltage, self.mode.current) if self.mode else ()
+        return set().union(self.voltage, self.current, self.voltage_slope or (), self.current_slope or (), *tables)
+
+
+class Doubts(_Wire):
+    frequency: NotNegative
+    decay_rate: NotNegative
+    height: NotNegative | None = None
+
+
+class KnownResonance(_Wire):
+    frequency: float
+    decay_rate: float
+    uncertainty: Doubts
 
 
 class Description(_Wire):
@@ -44,6 +89,8 @@ class Description(_Wire):
     step_limit: int | None = Field(default=None, ge=1)
     excitation: int = Field(default=1, ge=1)
     warnings: list[str] = []
+    structure: Name | None = None
+    known_resonances: list[KnownResonance] = []
 
     @model_validator(mode="after")
     def _names_agree(self) -> Self:
@@ -51,7 +98,7 @@ class Description(_Wire):
         if len(names) < len(self.channels):
             raise ValueError("two channels have the same name")
         for port in self.ports:
-            if unknown := (port.voltage.keys() | port.current.keys()) - names:
+            if unknown := port.channels - names:
                 raise ValueError(f"port {port.number} uses {min(unknown)!r}, which is no channel")
         return self
 
@@ -76,6 +123,7 @@ class Block(_Message):
 class Finish(_Message):
     type: Literal["finish"]
     steps: int | None = Field(default=None, ge=0)
+    joins: bool = False
     warnings: list[str] = []
 
 

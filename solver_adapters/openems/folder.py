@@ -37,7 +37,7 @@ class RunFiles:
         source = read_excitation(folder / "et")
         if source is None:
             warnings.append(f"{folder / 'et'} is missing or empty, so the source's band and end are unknown")
-        ports, port_warnings = find_ports(self.probes, model.resistances if model else {})
+        ports, port_warnings = find_ports(self.probes, model)
         half_steps = [float(probe.rows[0, 0]) for probe in self.probes if probe.is_magnetic and probe.rows[0, 0] > 0]
         self.job = Job(
             folder.resolve().name or "openEMS",
@@ -51,6 +51,7 @@ class RunFiles:
             solver_step=2 * half_steps[0] if half_steps else source.step if source else None,
             step_limit=model.step_limit if model else None,
             warnings=warnings + port_warnings + self.dump_warnings(),
+            structure=model.structure if model else None,
         )
 
     def take(self) -> NDArray[np.float64]:

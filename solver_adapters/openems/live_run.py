@@ -41,6 +41,7 @@ class LiveRun:
         self._solver = SolverProcess.find(probes[0].path)
         named = (model_paths or []) + (self._solver.model_files() if self._solver else [])
         self._files = RunFiles(folder, probes, named, since=self._setup_time or 0)
+        self._dumps_were_named = bool(self._files.dump_warnings())
         self._is_program = bool(self._solver and self._solver.is_program())
         self._last_row = time.monotonic()
         self._longest_gap = self._seconds_per_row = _pace_so_far(probes[0], self._setup_time)
@@ -57,13 +58,10 @@ class LiveRun:
             if client.status.stop:
                 self._abort(client)
             self._forward(client)
-            self._warnings += [] if self._has_dump_warning() else self._files.dump_warnings()
+            self._warnings += [] if self._dumps_were_named else self._files.dump_warnings()
             return client.finish(warnings=self._warnings, writer=self._files.format_signals)
         except DaemonError as problem:
             raise DaemonError(f"{problem}; the solver is unharmed: use `pmsi replay {self._folder}` on it") from problem
-
-    def _has_dump_warning(self) -> bool:
-        return any("truncates" in warning for warning in self._files.job.warnings)
 
     def _abort(self, client: Client) -> None:
         """ABORT is there only while rows still come, and returns if they resume."""

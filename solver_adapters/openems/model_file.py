@@ -1,5 +1,6 @@
 """What a model's XML file adds to the probe files."""
 
+import hashlib
 import math
 import re
 from dataclasses import dataclass
@@ -8,6 +9,8 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 _SPEED_OF_LIGHT = 299792458.0
+_WAVENUMBER = re.compile(r"(?:sin|cos)\(\s*(\d+\.?\d*(?:[eE][+-]?\d+)?)\s*\*")
+_NOT_STRUCTURE = ("Excitation", "ProbeBox", "DumpBox")
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,10 @@ class Model:
     """What the solver transforms or saves itself, and an early stop cuts short."""
     timed_probes: frozenset[str]
     """Those that record only a part of the run."""
+    cutoffs: dict[str, float]
+    """Of rectangular waveguide modes, by the name of their voltage probe."""
+    structure: str
+    """A digest of all but the sources, so it is the same whichever port is driven."""
 
 
 def find_model(named: list[Path], folder: Path, probe_names: list[str]) -> Model | None:
@@ -54,7 +61,32 @@ def read_model(path: Path) -> Model | None:
         resistances={_name(element): _number(element, "R") for element in root.iter("LumpedElement")},
         dumps=[_name(box) for box in [*root.iter("DumpBox"), *transformed]],
         timed_probes=frozenset(_name(p) for p in probes if _number(p, "StartTime") > 0 or _number(p, "StopTime") > 0),
+        cutoffs={_name(probe): cutoff for probe in probes if (cutoff := _cutoff(probe, grid))},
+        structure=_digest(root, grid),
     )
+
+
+def _cutoff(probe: Element, grid: Element) -> float | None:
+    """A TE_mn mode's field is written as a product of the sine and the cosine of k_x x and k_y y."""
+    for element in probe.iter():
+        for key, formula in element.attrib.items():
+            factors = _WAVENUMBER.findall(formula) if key.startswith("ModeFunction") else []
+            if len(factors) == 2 and _number(grid, "CoordSystem") == 0 and "rho" not in formula:
+                wavenumber = math.hypot(*map(float, factors)) / (_number(grid, "DeltaUnit") or 1)
+                return wavenumber * _SPEED_OF_LIGHT / (2 * math.pi) or None
+    return None
+
+
+def _digest(root: Element, grid: Element) -> str:
+    """Numbering and colours differ from run to run."""
+
+    def canonical(element: Element) -> object:
+        attributes = sorted((key, value) for key, value in element.attrib.items() if key != "ID")
+        children = [canonical(child) for child in element if not child.tag.endswith("Color")]
+        return element.tag, attributes, (element.text or "").strip(), children
+
+    parts = [part for group in root.iter("Properties") for part in group if part.tag not in _NOT_STRUCTURE]
+    return hashlib.sha256(repr([canonical(part) for part in (grid, *parts)]).encode()).hexdigest()[:16]
 
 
 def _round_trip(root: Element, grid: Element) -> float | None:

@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from pmsi_server.network.guides import HollowGuide
 from pmsi_server.network.ports import Port, scattering
 
 PICK = np.eye(4)
@@ -22,5 +23,6 @@ def test_a_step_between_impedances_conserves_power():
 
 
 def test_a_te_port_has_the_wave_impedance():
-    port = Port(1, PICK[0], PICK[1], cutoff=6e9)
-    assert port.impedance(np.array([10e9]))[0] == pytest.approx(376.7303 / 0.8)
+    port = Port(1, PICK[0], PICK[1], None, HollowGuide(6e9))
+    matched = np.array([[376.7303 / 0.8, 1, 0, 0]], complex)
+    assert scattering((port,), 0, matched, np.array([10e9]))[0, 0] == pytest.approx(0, abs=1e-6)

@@ -1,0 +1,136 @@
+"""The S-matrix of one or more excitations as a Touchstone file, and what a user should know about it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pmsi_server.arrays import Complex, Real
+from pmsi_server.engine.settings import Settings, port_cycles
+from pmsi_server.network.guides import NOMINAL_IMPEDANCE
+from pmsi_server.network.multiport import Network, Permutation, Waves, solve_network
+from pmsi_server.network.ports import Port
+from pmsi_server.results.touchstone import format_touchstone
+
+# A port counts as driven from this share of all incident energy.
+_DRIVEN_SHARE = 0.05
+# The solver's own ports are not quite reciprocal.
+_PLAIN_CONTRADICTION = 0.05
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """One excitation. `shares` are those of the ports in its incident energy."""
+
+    excitation: int
+    spectra: Complex
+    shares: Real
+    error: float | None
+
+    @property
+    def driven(self) -> int:
+        return int(self.shares.argmax())
+
+
+@dataclass(frozen=True)
+class NetworkFile:
+    name: str
+    content: bytes
+    network: Network
+    warnings: list[str]
+
+    def amend(self, summary: dict[str, Any], settings: Settings) -> None:
+        """Add the network to a result.json. Runs that have converged can still fail to give a sound S."""
+        network = self.network
+        summary["network"] = {"origins": network.origins, "warnings": self.warnings}
+        summary["warnings"] = summary["warnings"] + self.warnings
+        if summary["error_estimate"] is not None:
+            summary["error_estimate"] = max(summary["error_estimate"], network.error)
+        if summary["verdict"] != "converged":
+            return
+        if network.asymmetry > 2 * settings.tolerance and any("symmetry" in row for row in network.origins):
+            reason = "the declared symmetry does not hold, so the columns that it fills in are wrong: drive those ports"
+            summary.update(verdict="incomplete", outcome="not_symmetric", reason=reason)
+        elif network.error > settings.tolerance * (1 + 1e-9) and settings.profile == "safe":
+            reason = f"the ports reflect so much that S is uncertain by {network.error:.2g}: match them, or lower e_f"
+            summary.update(verdict="incomplete", outcome="ill_conditioned", reason=reason)
+
+
+def network_file(
+    title: str, ports: tuple[Port, ...], frequencies: Real, runs: list[Measurement], settings: Settings
+) -> NetworkFile:
+    network = solve_network(
+        _waves(ports, frequencies, runs), symmetries=_symmetries(ports, settings), reciprocal=settings.reciprocal
+    )
+    comments = [title, *_origin_comments(network)]
+    if [port.number for port in ports] != list(range(1, len(ports) + 1)):
+        comments.append("The solver's numbers of these ports: " + _listed([port.number for port in ports]))
+    if own := [index + 1 for index, port in enumerate(ports) if port.z0 is None]:
+        comments.append(f"Normalized to the impedance of their own mode, whatever R says: ports {_listed(own)}.")
+    comments += [
+        f"The plane of port {k + 1} is shifted by {port.shift:g}." for k, port in enumerate(ports) if port.shift
+    ]
+    text = format_touchstone(frequencies, network.scattering, [p.z0 or NOMINAL_IMPEDANCE for p in ports], comments)
+    return NetworkFile(f"network.s{len(ports)}p", text.encode(), network, _doubts(ports, runs, network, settings))
+
+
+def _waves(ports: tuple[Port, ...], frequencies: Real, runs: list[Measurement]) -> list[Waves]:
+    """Every excitation must see a line with the same impedance: that from the one that drives it most."""
+    strongest = [runs[index].spectra for index in np.argmax([run.shares for run in runs], axis=0)]
+    measured = []
+    for run in runs:
+        pairs = [port.waves(run.spectra, frequencies, best) for port, best in zip(ports, strongest, strict=True)]
+        incident, reflected = np.nan_to_num(np.transpose(pairs, (1, 2, 0)))
+        measured.append(Waves(incident, reflected, run.driven, run.error or 0.0))
+    return measured
+
+
+def _symmetries(ports: tuple[Port, ...], settings: Settings) -> list[Permutation]:
+    index = {port.number: place for place, port in enumerate(ports)}
+    symmetries = []
+    for cycles in port_cycles(settings.symmetry):
+        moves = {index[a]: index[b] for cycle in cycles for a, b in zip(cycle, cycle[1:] + cycle[:1], strict=True)}
+        symmetries.append(tuple(moves.get(place, place) for place in range(len(ports))))
+    return symmetries
+
+
+def _origin_comments(network: Network) -> list[str]:
+    columns = list(zip(*network.origins, strict=True))
+    words = {
+        "symmetry": "follow from the declared symmetry",
+        "reciprocity": "are not measured, but follow in part from reciprocity",
+        None: "are not measured, and hold nan where nothing is known",
+    }
+    found = {origin: [k + 1 for k, column in enumerate(columns) if origin in column] for origin in words}
+    return [f"These columns {text}: {_listed(found[origin])}." for origin, text in words.items() if found[origin]]
+
+
+def _doubts(ports: tuple[Port, ...], runs: list[Measurement], network: Network, settings: Settings) -> list[str]:
+    doubts, at_once = [], False
+    for run in runs if not network.is_whole else []:
+        driven = [port.number for port, share in zip(ports, run.shares, strict=True) if share > _DRIVEN_SHARE]
+        if len(driven) > 1:
+            at_once = True
+            doubts.append(
+                f"waves come in at ports {_listed(driven)} at once, so the Touchstone file does not hold S: "
+                "drive one port at a time, let every port face the structure, or run an excitation for each port"
+            )
+    if network.unmatched.max() > settings.tolerance and not at_once:
+        number = ports[int(network.unmatched.argmax())].number
+        doubts.append(
+            f"port {number} is not matched, and sends back up to {network.unmatched.max():.2g} of the driven wave: "
+            "S holds for that termination until the port is driven too, or a symmetry is declared"
+        )
+    allowed = 2 * settings.tolerance
+    if network.asymmetry > allowed:
+        doubts.append(f"the runs contradict the declared symmetry by {network.asymmetry:.2g} in S")
+    if network.nonreciprocity > (allowed if settings.reciprocal else max(allowed, _PLAIN_CONTRADICTION)):
+        doubts.append(
+            f"S differs from its transpose by {network.nonreciprocity:.2g}: unless the structure is not reciprocal, "
+            "its excitations are of different models, or its ports are not sound"
+        )
+    return doubts
+
+
+def _listed(numbers: list[int]) -> str:
+    return ", ".join(map(str, numbers))

@@ -1,0 +1,90 @@
+"""The folder of a job of several excitations: one result for each, and the job's own beside them."""
+
+import contextlib
+import fcntl
+import os
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from solver_adapters.errors import InputError
+from solver_adapters.result import Result, remove, save
+
+_SHARED_FILES = ("result.json", "spectra.csv")
+
+
+def excitation_folder(number: int) -> str:
+    return f"excitation-{number}"
+
+
+class JobFolder:
+    """As one excitation sees it. Others may be running in other processes."""
+
+    def __init__(self, path: Path, excitation: int) -> None:
+        if isinstance(excitation, bool) or not isinstance(excitation, int) or excitation < 1:
+            raise InputError(f"an excitation's number is 1 or more, not {excitation!r}")
+        self.path, self.excitation = path, excitation
+        self.own = path / excitation_folder(excitation)
+
+    def known_resonances(self, structure: str | None) -> list[dict[str, Any]]:
+        """From the excitations that have converged, unless they are known to be of another model."""
+        return [
+            {name: line[name] for name in ("frequency", "decay_rate", "uncertainty")}
+            for other in self._others()
+            if other.verdict == "converged" and len({structure, other.details["structure"]} - {None}) < 2
+            for line in other.details["resonances"]
+        ]
+
+    def shared_files(self) -> list[bytes]:
+        return [(other.folder / name).read_bytes() for other in self._others() for name in _SHARED_FILES]
+
+    @contextlib.contextmanager
+    def locked(self) -> Iterator[None]:
+        """Two excitations that end together must not each leave the other out."""
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            handle = os.open(self.path, os.O_RDONLY)
+        except OSError as problem:
+            raise InputError(f"cannot write results to {self.path}: {problem.strerror}") from problem
+        try:
+            # Some network file systems have no locks.
+            with contextlib.suppress(OSError):
+                fcntl.flock(handle, fcntl.LOCK_EX)
+            yield
+        finally:
+            os.close(handle)
+
+    def save(self, files: dict[str, bytes]) -> None:
+        first = min([self.excitation, *(other.details["excitation"] for other in self._others())])
+        save(self.path, files, links={"completed": f"{excitation_folder(first)}/completed"})
+
+    def _others(self) -> list[Result]:
+        others = [result for result in excitation_results(self.path) if result.folder != self.own]
+        return [other for other in others if all((other.folder / name).is_file() for name in _SHARED_FILES)]
+
+
+def excitation_results(path: Path) -> list[Result]:
+    results = []
+    for folder in sorted(path.glob(excitation_folder(0).replace("0", "*"))):
+        with contextlib.suppress(InputError):
+            result = Result.load(folder)
+            if "structure" in result.details and folder.name == excitation_folder(result.details["excitation"]):
+                results.append(result)
+    return results
+
+
+def clear_excitations(path: Path) -> None:
+    """A command that runs a whole job must not take over columns of an earlier one."""
+    for result in excitation_results(path):
+        remove(result.folder)
+        with contextlib.suppress(OSError):
+            result.folder.rmdir()
+
+
+def make_first_excitation(path: Path) -> None:
+    """Copy the single result in `path` to where a job's first excitation lies."""
+    target = path / excitation_folder(1)
+    for name in Result.load(path).details["files"]:
+        (target / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(path / name, target / name)

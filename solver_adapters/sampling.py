@@ -1,39 +1,80 @@
 """The interval of a column of printed times."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
 from solver_adapters.errors import InputError
 
+# Rounding may move a time by this share of the interval. Beyond it, a lost row could pass for rounding.
+_MOST_ROUNDING = 0.3
 
-def even_interval(times: NDArray[np.float64], origin: str) -> float:
-    """Raises InputError unless the times are evenly spaced, up to the digits that they were printed with."""
+
+def even_interval(times: NDArray[np.float64], origin: str, lines: Sequence[int] = ()) -> float:
+    """Raises InputError unless the times are evenly spaced, up to the digits that they were printed with.
+
+    `lines` has each row's line in its file, for the message.
+    """
+
+    def place(row: int) -> str:
+        return f"{origin}, line {lines[row]}" if lines else origin
+
     if len(times) < 2:
         raise InputError(f"{origin} has {len(times)} sample{'' if len(times) == 1 else 's'}: too few to use")
     if not np.isfinite(times).all() or times[-1] <= times[0]:
-        raise InputError(f"{origin}: the times must be finite and must increase")
+        is_wrong = ~np.isfinite(times) | np.r_[False, times[1:] <= times[:-1]]
+        raise InputError(f"{place(int(is_wrong.argmax()))}: the times must be finite and must increase")
     count = np.arange(len(times))
     # The first step, if it is exact, gives the same answer however long the record grows.
     first = float(times[1] - times[0])
     if np.abs(times - times[0] - first * count).max() <= 1e-4 * first:
         return first
     interval, start = np.polyfit(count, times, 1)
-    allowed = min(max(_last_digit(times), 1e-3 * interval), 0.3 * interval)
-    if np.abs(times - start - interval * count).max() > allowed:
-        steps = np.diff(times)
-        row = int(np.abs(steps - np.median(steps)).argmax())
-        raise InputError(
-            f"{origin}: the time steps are uneven: {steps[row]:.6g} after t = {times[row]:.9g}, but "
-            f"{np.median(steps):.6g} elsewhere. Save every row with more digits, or resample the record"
-        )
-    return float(interval)
+    allowed = min(max(_last_digit(times), 1e-3 * interval), _MOST_ROUNDING * interval)
+    if np.abs(times - start - interval * count).max() <= allowed:
+        return float(interval)
+    if rounded := _interval_within_rounding(times):
+        return rounded
+    steps = np.diff(times)
+    row = int(np.abs(steps - np.median(steps)).argmax())
+    raise InputError(
+        f"{place(row + 1)}: the time steps are uneven: {steps[row]:.6g} after t = {times[row]:.9g}, but "
+        f"{np.median(steps):.6g} elsewhere. Save every row with more digits, or resample the record"
+    )
 
 
 def _last_digit(times: NDArray[np.float64]) -> float:
     """The value of the last digit that the largest times were printed with."""
     decade = 10 ** np.floor(np.log10(np.abs(times).max()))
     largest = times[np.abs(times) >= decade * (1 - 1e-12)]
+    return _coarsest_digit(largest, decade)
+
+
+def _coarsest_digit(values: NDArray[np.float64], decade: float) -> float:
     for digit in decade * 0.1 ** np.arange(9):
-        if np.allclose(largest / digit, np.round(largest / digit), rtol=0, atol=1e-4):
+        if np.allclose(values / digit, np.round(values / digit), rtol=0, atol=1e-4):
             return float(digit)
     return 0.0
+
+
+def _interval_within_rounding(times: NDArray[np.float64]) -> float | None:
+    """The interval that gives every time as it was rounded, if there is one.
+
+    With a fixed number of significant digits, late times repeat. The rows at which they change still fix the
+    interval, and still show a lost row.
+    """
+    sizes = np.abs(times)
+    decades = 10 ** np.floor(np.log10(np.where(sizes > 0, sizes, sizes[sizes > 0].min()) * (1 + 1e-12)))
+    digits = decades * _coarsest_digit(times / decades, 1)
+    # If the largest times have the same last digit as all others, it is their decimals that are fixed.
+    if (fixed := _coarsest_digit(times, decades.max())) > 0.5 * digits.max():
+        digits[:] = fixed
+    # The solver may have held its times in single precision.
+    doubts = digits / 2 + sizes * np.finfo(np.float32).eps
+    anchor = int(sizes.argmin())
+    rows = np.delete(np.arange(len(times)), anchor)
+    slopes = (times[rows] - times[anchor]) / (rows - anchor)
+    slack = (doubts[rows] + (doubts[anchor] if times[anchor] else 0)) / np.abs(rows - anchor)
+    low, high = (slopes - slack).max(), (slopes + slack).min()
+    return float(low + high) / 2 if low <= high and doubts.min() <= _MOST_ROUNDING * low else None

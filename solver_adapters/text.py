@@ -1,7 +1,6 @@
 """Text and numbers, as solvers and spreadsheets write them."""
 
 import codecs
-import csv
 import io
 import re
 from collections.abc import Sequence
@@ -11,6 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 _NOT_FINITE = re.compile(r"[+-]?(nan\(\w*\)|1\.#(ind|qnan|snan|inf)\d*)", re.IGNORECASE)
+# Fortran writes D or Q for E, and no letter at all before an exponent of three digits.
+_FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dDqQ](?=[+-]?\d)|(?<=\d\d)(?=[+-]\d{3}\s*$)")
+_EXPONENT = re.compile(r"[eEdD][+-]?(\d*)")
+# Where some spreadsheet would start a cell, whichever separator it expects, and find a formula in it.
+_CELL_START, _FORMULA = r"(?:^|(?<=[;\t\r\n]))", r"""(?=['" ]*[=+\-@])"""
+ROWS_THAT_SHOW_A_FORMAT = 50
 
 
 def decode(content: bytes) -> str:
@@ -21,6 +26,10 @@ def decode(content: bytes) -> str:
         return content.decode("utf-16", errors="replace")
     if b"\0" in content[:2] and b"\0" in content[2:4]:
         return content.decode("utf-16-be" if content[0] == 0 else "utf-16-le", errors="replace")
+    # Without a mark, and with a title that is not in Latin letters, the digits further on still show UTF-16.
+    if re.search(rb"(?:[\d.,;\s]\0){8}", content[:4096]):
+        is_big_endian = content[:4096:2].count(0) > content[1:4096:2].count(0)
+        return content.decode("utf-16-be" if is_big_endian else "utf-16-le", errors="replace")
     try:
         return content.decode("utf-8-sig")
     except UnicodeDecodeError:
@@ -34,7 +43,31 @@ def number(word: str) -> float:
     except ValueError:
         if _NOT_FINITE.fullmatch(word.strip()):
             return float("nan")
-        return float(re.sub(r"(?<=[\d.])[dD](?=[+-]?\d)", "e", word.replace("\N{MINUS SIGN}", "-")))
+        word = word.replace("\N{MINUS SIGN}", "-")
+        return float(_FORTRAN_EXPONENT.sub("e", word) if re.search(r"[.dD]", word) else word)
+
+
+def is_cut_short(last: str, earlier: Sequence[str]) -> bool:
+    """Whether the number that ends a file lacks digits that those above it have, as 1.25 does among 1.25e-07."""
+    if len(earlier) < 3:
+        return False
+    *decimals, own_decimals = (len(word.strip().partition(".")[2]) for word in (*earlier, last))
+    # A format that drops trailing zeros gives a shorter number now and then.
+    if len(earlier) >= 20 and own_decimals < min(decimals) - (0 if min(decimals) == max(decimals) else 2):
+        return True
+    *exponents, own_exponent = (len("".join(_EXPONENT.findall(word))) for word in (*earlier, last))
+    return own_exponent < max(exponents) and abs(number(last)) > 10 * max(abs(number(word)) for word in earlier)
+
+
+def original_name(cell: str) -> str:
+    """Undo the apostrophe with which `format_header` keeps a name from being a formula."""
+    return re.sub(f"{_CELL_START}'{_FORMULA}", "", cell)
+
+
+def format_header(names: Sequence[str]) -> str:
+    """One CSV row. The csv module would leave a name's outer spaces, and in some releases a lone CR, unquoted."""
+    cells = (re.sub(_CELL_START + _FORMULA, "'", name) for name in names)
+    return ",".join('"' + c.replace('"', '""') + '"' if re.search(r'^\s|[,"\r\n]|\s$', c) else c for c in cells)
 
 
 def write_rows(file: BinaryIO, times: NDArray[np.float64], values: NDArray[np.float64], separator: str) -> None:
@@ -48,9 +81,8 @@ def write_rows(file: BinaryIO, times: NDArray[np.float64], values: NDArray[np.fl
 def format_csv(axis_title: str, axis: NDArray[np.float64], names: Sequence[str], values: NDArray[Any]) -> bytes:
     """The axis, then a column for each name, or NAME_re and NAME_im if the values are complex."""
     parts = ("_re", "_im") if np.iscomplexobj(values) else ("",)
-    header = io.StringIO()
-    csv.writer(header, lineterminator="\n").writerow([axis_title, *(name + part for name in names for part in parts)])
+    header = format_header([axis_title, *(name + part for name in names for part in parts)])
     content = io.BytesIO()
-    content.write(header.getvalue().encode())
+    content.write(f"{header}\n".encode())
     write_rows(content, axis, np.ascontiguousarray(values).view(float), ",")
     return content.getvalue()

@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solver_adapters.errors import InputError
-from solver_adapters.text import number, write_rows
+from solver_adapters.text import ROWS_THAT_SHOW_A_FORMAT, decode, is_cut_short, number, write_rows
 
-_SIGNATURE = re.compile(rb"(\xef\xbb\xbf)?% time-domain ")
+_SIGNATURE = re.compile(r'\s*"?%\stime-domain\s')
+_SIGNATURE_BYTES = 128
 
 
 def is_probe_file(path: Path) -> bool:
@@ -19,7 +20,7 @@ def is_probe_file(path: Path) -> bool:
         if not path.is_file():
             return False
         with path.open("rb") as file:
-            return bool(_SIGNATURE.match(file.read(20)))
+            return bool(_SIGNATURE.match(decode(file.read(_SIGNATURE_BYTES))))
     except OSError:
         return False
 
@@ -57,19 +58,25 @@ class ProbeFile:
             return [f"{self.path.name}_{axis}" for axis in "xyz"]
         return [self.path.name]
 
-    def read(self) -> bool:
-        """Read on, up to the last newline. Returns whether the file grew."""
+    def read(self, *, is_finished: bool = False) -> bool:
+        """Read on, up to the last newline, or to the end of a finished file. Returns whether the file grew."""
         with self.path.open("rb") as file:
+            # The solver never writes UTF-16, so such a file was saved by someone else, and is finished.
+            is_finished |= b"\0" in file.read(4)
             file.seek(self._offset)
             content = file.read()
-        content = content[: content.rfind(b"\n") + 1]
+        content = content if is_finished else content[: content.rfind(b"\n") + 1]
         self._offset += len(content)
+        text = decode(content).rstrip("\0\x1a")
+        lines = text.splitlines()
+        if lines and not text.rstrip(" \t").endswith(("\n", "\r")) and _ends_cut_off(lines):
+            lines.pop()
         rows: list[list[float]] = []
-        for line in content.decode("utf-8-sig", errors="replace").splitlines():
+        for line in lines:
             self._line += 1
-            if line.startswith("%"):
-                self.header.append(line)
-            elif line.strip():
+            if line.startswith(("%", '"%')):
+                self.header.append(line.rstrip(" \t;,").replace('"', "").replace("\xa0", " "))
+            elif line.strip(" \t;,"):
                 rows.append(self._parse(line, self.rows.shape[1] or (len(rows[0]) if rows else 0)))
         if rows:
             self.rows = np.vstack([self.rows, rows]) if len(self.rows) else np.array(rows)
@@ -84,7 +91,7 @@ class ProbeFile:
 
     def format(self, times: NDArray[np.float64], values: NDArray[np.float64]) -> bytes:
         """A file like this one, with other rows."""
-        titles = "\t".join(self.header[-1].split("\t")[: 1 + values.shape[1]])
+        titles = "\t".join(re.split("[\t;]", self.header[-1])[: 1 + values.shape[1]])
         content = io.BytesIO()
         content.write("\n".join([*self.header[:-1], titles, ""]).encode())
         write_rows(content, times, values, "\t")
@@ -92,9 +99,31 @@ class ProbeFile:
 
     def _parse(self, line: str, width: int) -> list[float]:
         try:
-            row = [number(word) for word in line.split()]
+            row = [number(word) for word in _words(line)]
         except ValueError:
             row = []
         if len(row) < 2 or len(row) != (width or len(row)):
             raise InputError(f"{self.path}, line {self._line}: not a row of this probe: {line[:60]!r}")
         return row
+
+
+def _words(line: str) -> list[str]:
+    """A spreadsheet may have saved the row with other separators, quotes or decimal commas."""
+    line = line.replace('"', "").strip(" \t;,")
+    words = line.replace(";", " ").split()
+    if len(words) < 2 or words[0].endswith(","):
+        return line.replace(",", " ").split()
+    return [word.replace(",", ".") for word in words] if "," in line else words
+
+
+def _ends_cut_off(lines: list[str]) -> bool:
+    """Whether the last line, which has no newline, is less than a row."""
+    rows = [_words(line) for line in lines[-ROWS_THAT_SHOW_A_FORMAT:] if line.strip(' \t;,"') and "%" not in line]
+    if len(rows) < 2 or "%" in lines[-1]:
+        return True
+    *earlier, last = rows
+    try:
+        number(last[-1])
+        return len(last) < len(earlier[-1]) or is_cut_short(last[-1], [row[-1] for row in earlier])
+    except ValueError:
+        return True

@@ -1,0 +1,124 @@
+"""gprMax's HDF5 output, of versions 3 and 4: its receivers, and its transmission lines as ports."""
+
+import math
+import re
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from solver_adapters.errors import InputError
+from solver_adapters.protocol import Channel, Job, Port
+
+_FIELD = re.compile(r"[EHI][xyz]")
+# Below this share of its peak, a signal in single precision has ended.
+_SILENCE = 1e-7
+
+
+@dataclass(frozen=True)
+class _Trace:
+    channel: Channel
+    values: NDArray[np.float64]
+
+
+def read_gprmax(path: Path) -> tuple[Job, NDArray[np.float64]]:
+    try:
+        import h5py
+    except ImportError as problem:
+        raise InputError(f"{path} is an HDF5 file, which needs h5py: pip install 'pmsi[hdf5]'") from problem
+    try:
+        with h5py.File(path, "r") as file:
+            return _read(file, path)
+    except InputError:
+        raise
+    except (OSError, KeyError, ValueError, TypeError, AttributeError) as problem:
+        raise InputError(f"cannot read {path} as gprMax's output: {' '.join(str(problem).split())}") from problem
+
+
+def _read(file: Any, path: Path) -> tuple[Job, NDArray[np.float64]]:
+    if "dt" not in file.attrs or not ("rxs" in file or "tls" in file):
+        raise InputError(f"{path} is an HDF5 file, but not gprMax's output with a receiver in its main grid")
+    step = float(file.attrs["dt"])
+    if not 0 < step < math.inf:
+        raise InputError(f"{path}: its time step dt is {step}")
+    traces, ports = _receivers(file, step), []
+    for number, (name, line) in enumerate(_members(file, "tls"), 1):
+        traces += [
+            trace for key in ("Vinc", "Vtotal") if key in line for trace in _traces(f"{name}_{key}", line[key], 0)
+        ]
+        if "Vinc" in line and line["Vinc"].ndim == 1:
+            ports.append(_port(number, name, float(line.attrs["Resistance"])))
+    if not traces:
+        raise InputError(f"{path} holds no receiver's field and no transmission line's voltage")
+
+    # A line's arrays have one spare entry.
+    length = min(int(file.attrs.get("Iterations", len(traces[0].values))), *(len(trace.values) for trace in traces))
+    # The incident voltage is computed beforehand, so it does not show where the run ended.
+    solved = [trace.values[:length] for trace in traces if not trace.channel.name.endswith("_Vinc")]
+    made = _steps_made(np.column_stack(solved))
+    if made < 2:
+        raise InputError(f"{path} has {made} sample{'' if made == 1 else 's'}: too few to use")
+    warnings = [f"{path.name} is padded with zeros after {made} of {length} steps: they were left out"] * (
+        made < length
+    )
+    if "subgrids" in file:
+        warnings.append(f"the subgrids of {path.name} have their own time step, and were left out")
+    job = Job(path.stem, [trace.channel for trace in traces], step, ports=ports, warnings=warnings)
+    return _with_source(job, file), np.column_stack([trace.values[:made] for trace in traces])
+
+
+def _members(file: Any, group: str) -> list[tuple[str, Any]]:
+    """In the model's order: rx2 comes before rx10."""
+    return sorted(file[group].items(), key=lambda item: (len(item[0]), item[0])) if group in file else []
+
+
+def _receivers(file: Any, step: float) -> list[_Trace]:
+    traces = []
+    for name, receiver in _members(file, "rxs"):
+        for component in filter(_FIELD.fullmatch, receiver):
+            # Fields are stored before each update, when H, and so the current, is half a step behind E.
+            start = receiver[component].attrs.get("TimeSampleOffset", 0 if component[0] == "E" else -step / 2)
+            traces += _traces(f"{name}_{component}", receiver[component], float(start))
+    return traces
+
+
+def _traces(name: str, dataset: Any, start: float) -> list[_Trace]:
+    """A merged B-scan has a column for each position."""
+    values = np.asarray(dataset, float)
+    if values.ndim == 1:
+        return [_Trace(Channel(name, start), values)]
+    return [_Trace(Channel(f"{name}_{count}", start), column) for count, column in enumerate(values.T, 1)]
+
+
+def _port(number: int, name: str, resistance: float) -> Port:
+    """The line's own current is half a cell from its voltage. The one that the two voltages imply is not."""
+    current = {f"{name}_Vinc": 2 / resistance, f"{name}_Vtotal": -1 / resistance}
+    return Port(number, {f"{name}_Vtotal": 1.0}, current, z0=resistance)
+
+
+def _steps_made(samples: NDArray[np.float64]) -> int:
+    """A run that was stopped early keeps its full length. Zeros that a signal has decayed to are its own."""
+    moving = np.flatnonzero(samples.any(axis=1))
+    if not len(moving):
+        return len(samples)
+    made = int(moving[-1]) + 1
+    has_underflowed = np.abs(samples[made - 1]).max() < 1e3 * np.finfo(np.float32).tiny
+    return len(samples) if has_underflowed else made
+
+
+def _with_source(job: Job, file: Any) -> Job:
+    """Version 4 saves each source's waveform. The band is where they are within 20 dB of their peak."""
+    sources = [source for group in ("srcs", "tls") for _, source in _members(file, group)]
+    waves = [np.asarray(source["excitation/samples"], float) for source in sources if "excitation/samples" in source]
+    if len(waves) < len(sources) or not (waves := [wave for wave in waves if wave.ndim == 1 and wave.any()]):
+        return job
+    ends = [np.flatnonzero(np.abs(wave) > _SILENCE * np.abs(wave).max())[-1] + 1 for wave in waves]
+    size = max(2**16, *map(len, waves))
+    spectra = np.abs([np.fft.rfft(wave, size) for wave in waves])
+    strong = np.fft.rfftfreq(size, job.interval)[(spectra >= 0.1 * spectra.max(axis=1, keepdims=True)).any(axis=0)]
+    is_endless = any(end == len(wave) for end, wave in zip(ends, waves, strict=True))
+    fmin, fmax = (float(f"{edge:.3g}") for edge in (max(strong[0], strong[-1] / 100), strong[-1]))
+    job = replace(job, source_end=math.inf if is_endless else float(max(ends)) * job.interval)
+    return replace(job, fmin=fmin, fmax=fmax) if fmax > fmin else job

@@ -1,0 +1,142 @@
+"""The names of a text table's columns, from the lines above its samples."""
+
+import csv
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from solver_adapters.errors import InputError
+from solver_adapters.formats.cells import Dialect, Line, is_comment, without_comment_mark
+from solver_adapters.formats.columns import TIME_NAME, TIME_UNIT
+from solver_adapters.text import format_header, original_name
+
+_STARTS_WITH_TIME = re.compile(r"(t|time)([\W_]|$)", re.IGNORECASE)
+_NO_UNIT = re.compile(r"[-:=_\s]*|[(\[].*[)\]]")
+_QUOTED_RECORD = re.compile(
+    r'(?:[^,"\r\n]*,)+(?:(?:"(?:[^"]|"")*"|[^,"\r\n]*),)*(?:"(?:[^"]|"")*"|[^,"\r\n]*)(?=[\r\n])'
+)
+
+
+@dataclass(frozen=True)
+class Body:
+    """The form of the rows below a header. `may_lack_first` says that the first column only labels the rows."""
+
+    dialect: Dialect
+    numbered: tuple[int, ...]
+    width: int
+    may_lack_first: bool
+
+
+def split_lines(text: str) -> list[str]:
+    """A first row whose quoted names hold line breaks stays whole, and empty lines keep the count right."""
+    first = _QUOTED_RECORD.match(text) if '"' in re.split(r"[\r\n]", text[:100_000], maxsplit=1)[0] else None
+    whole = first[0] if first else ""
+    lines = re.split(r"\r\n|[\r\n]", text[len(whole) :]) if "\r" in text else text[len(whole) :].split("\n")
+    return [whole + lines[0], *[""] * len(re.findall(r"\r\n|[\r\n]", whole)), *lines[1:]]
+
+
+def find_names(above: Sequence[Line], body: Body, path: Path) -> list[str]:
+    """From the nearest line that names the time, or else the nearest with a name for each column, or none."""
+    found: list[list[str]] = []
+    for place, line in reversed(above):
+        names = next((names for names in _readings(line, body) if _fits(names, body)), None)
+        if not found and not is_comment(line):
+            _refuse_if_broken((place, line), names, body, path)
+        if names is None or all(body.dialect.is_number(names[k]) for k in body.numbered):
+            continue
+        is_setting = found and any(name[:1].isdigit() for name in names)
+        if any(TIME_NAME.fullmatch(name) for name in names) and not is_setting:
+            return _with_unit(names, found[-1]) if found else names
+        found.append(names)
+    if len(found) > 1 and _is_units(found[0], body):
+        return _with_unit(found[1], found[0])
+    return found[0] if found else []
+
+
+def _readings(line: str, body: Body) -> Iterator[list[str]]:
+    """The ways to split a line into names, the likeliest first."""
+    dialect = body.dialect
+    if dialect.separator == "," and not is_comment(line) and (exact := _as_we_write(line)):
+        yield exact
+    text = without_comment_mark(line)
+    own = _tidy(dialect.cells(text))
+    if dialect.separator == " ":
+        own = [name.rstrip(",;") for name in own]
+    yield own
+    if dialect.separator == " ":
+        # A unit in brackets or after a slash belongs to the name before it.
+        yield _tidy(re.split(r"(?<![/\s])\s+(?![(\[/\s])", text.strip()))
+    for separator in (r"\t+", r"\s{2,}", ",", ";", r"\s+(?![(\[\s])"):
+        # numpy.savetxt leaves the header's separator to the user.
+        names = _tidy(re.split(separator, text.strip()))
+        if _names_time(names) and not any(name[:1].isdigit() for name in names):
+            yield names
+    if body.may_lack_first and _names_time(own):
+        yield ["", *own]
+
+
+def _as_we_write(line: str) -> list[str] | None:
+    """Our own headers keep every space and quote of a name."""
+    try:
+        names = [original_name(cell) for cell in next(csv.reader([line]))]
+    except csv.Error:
+        return None
+    return names if format_header(names) == line and names[-1] else None
+
+
+def _tidy(cells: list[str]) -> list[str]:
+    names = [original_name(cell.strip()) for cell in cells]
+    while names and not names[-1]:
+        names.pop()
+    return names
+
+
+def _names_time(names: list[str]) -> bool:
+    return any(_STARTS_WITH_TIME.match(name) for name in names[:1]) or any(map(TIME_NAME.fullmatch, names))
+
+
+def _fits(names: list[str], body: Body) -> bool:
+    if not body.numbered[-1] < len(names) <= body.width:
+        return False
+    return _names_time(names) or all(names[k] for k in body.numbered if k or not body.may_lack_first)
+
+
+def _refuse_if_broken(line: Line, names: list[str] | None, body: Body, path: Path) -> None:
+    """A damaged first row must not pass for a title, nor a header with too few names."""
+    (place, text), dialect = line, body.dialect
+    cells = _tidy(dialect.cells(text))
+    if len(cells) < 2:
+        return
+    if not _STARTS_WITH_TIME.match(cells[0]) and not any(map(TIME_NAME.fullmatch, cells)):
+        given = [cells[k] for k in body.numbered if k < len(cells)]
+        like_numbers = [dialect.is_number(cell) or bool(re.fullmatch(r"[+-]?[\d.,]+", cell)) for cell in given]
+        is_full = len(given) == len(body.numbered) and len(cells) <= body.width
+        if any(like_numbers[:1]) or (is_full and all(like_numbers[1:])):
+            raise InputError(f"{path}, line {place}: {row_fault(dialect.cells(text), body)}: {text.strip()[:60]!r}")
+    elif names is None and _STARTS_WITH_TIME.match(cells[0]) and not TIME_UNIT.fullmatch(cells[0]):
+        width = body.numbered[-1] + 1
+        raise InputError(f"{path}, line {place}: the header has {len(cells)} names for {width} columns")
+
+
+def row_fault(cells: list[str], body: Body) -> str:
+    """Why these cells are no row of the table."""
+    count, usual = len(_tidy(cells)), body.numbered[-1] + 1
+    for index in body.numbered if count >= usual else ():
+        try:
+            body.dialect.value(cells[index])
+        except ValueError as problem:
+            return f"{problem} (column {index + 1})"
+    return f"{count} values where the other rows have {usual}"
+
+
+def _is_units(cells: list[str], body: Body) -> bool:
+    return bool(TIME_UNIT.fullmatch(cells[body.numbered[0]])) or all(map(_NO_UNIT.fullmatch, cells))
+
+
+def _with_unit(names: list[str], below: list[str]) -> list[str]:
+    """A row of units below the names matters only for the time."""
+    time = next((k for k, name in enumerate(names) if TIME_NAME.fullmatch(name)), 0)
+    if time < len(below) and TIME_UNIT.fullmatch(below[time]):
+        return [f"t {below[time]}" if k == time else name for k, name in enumerate(names)]
+    return names

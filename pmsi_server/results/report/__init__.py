@@ -1,0 +1,21 @@
+"""report.html: one page that needs no network and no scripts."""
+
+from collections.abc import Mapping
+
+from pmsi_server.arrays import Samples
+from pmsi_server.results.report.content import Content
+from pmsi_server.results.report.page import format_page
+
+REPORT_FILE = "report.html"
+
+
+def render_report(files: Mapping[str, bytes], samples: Samples | None) -> bytes:
+    """`files` holds result.json, spectra.csv and any network.sNp.
+
+    `samples` are the recorded ones followed by the predicted ones, or None where there are none to show.
+    """
+    # matplotlib takes as long to import as a small job takes to run.
+    from pmsi_server.results.report.figures import draw_sections
+
+    content = Content(files, samples)
+    return format_page(content, draw_sections(content)).encode(errors="replace")

@@ -1,0 +1,112 @@
+"""What a report is made from, and what its plots come to."""
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pmsi_server.arrays import Complex, Real, Samples
+from solver_adapters.result import parse_network, parse_spectra
+from solver_adapters.text import decode, original_name
+
+_PREFIXES = dict(zip(range(-5, 6), [*"fpn\N{MICRO SIGN}m", "", *"kMGTP"], strict=True))
+# Meep's units put every band near 1, and nobody runs a field solver below a kilohertz.
+_LOWEST_HERTZ = 1e3
+
+
+@dataclass(frozen=True)
+class Unit:
+    size: float = 1.0
+    symbol: str = ""
+
+    def label(self, quantity: str) -> str:
+        return f"{quantity} ({self.symbol})" if self.symbol else quantity
+
+    def format(self, value: float, digits: int = 4) -> str:
+        return f"{value / self.size:.{digits}g} {self.symbol}".rstrip()
+
+
+@dataclass(frozen=True)
+class Panel:
+    """Only `title` may hold a user's words: it is set in HTML, so matplotlib never reads them as mathematics."""
+
+    title: str
+    svg: str
+
+
+@dataclass(frozen=True)
+class Section:
+    """`legend` gives each label's kind of mark (line, dash, area or dot) and its colour."""
+
+    title: str
+    panels: list[Panel]
+    legend: dict[str, tuple[str, str]] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+
+class Content:
+    """Results of older releases, of fits and of whole jobs each lack some fields."""
+
+    def __init__(self, files: Mapping[str, bytes], samples: Samples | None) -> None:
+        self._files, self.samples = files, samples
+        self.details: dict[str, Any] = json.loads(decode(files["result.json"]))
+        self.record: dict[str, Any] = self.details.get("record") or {}
+        self.channels: list[str] = list(self.record.get("channels", []))
+        self.ports: list[dict[str, Any]] = self.details.get("ports") or []
+
+    @cached_property
+    def spectra(self) -> tuple[Real, dict[str, Complex]]:
+        frequencies, by_name = parse_spectra(decode(self._files["spectra.csv"]))
+        names = self.channels or [original_name(name) for name in by_name]
+        return frequencies, dict(zip(names, by_name.values(), strict=True))
+
+    @cached_property
+    def network(self) -> tuple[Real, Complex] | None:
+        content = self._files.get(f"network.s{len(self.ports)}p")
+        return parse_network(decode(content), len(self.ports)) if content else None
+
+    @cached_property
+    def band(self) -> tuple[float, float]:
+        if self.record:
+            return self.record["fmin"], self.record["fmax"]
+        return float(self.spectra[0][0]), float(self.spectra[0][-1])
+
+    @property
+    def frequency_unit(self) -> Unit:
+        return self.unit(self.band[1], "Hz")
+
+    @property
+    def stop_sample(self) -> int | None:
+        """How many samples the decision used."""
+        if self.details["stop_time"] is None or not self.record:
+            return None
+        return 1 + round(float(self.details["stop_time"] - self.start) / float(self.record["interval"]))
+
+    @property
+    def start(self) -> float:
+        return float(self.record["channels"][self.channels[0]])
+
+    @property
+    def is_shadow(self) -> bool:
+        """Whether the solver ran on, although the result comes from before the stop."""
+        return bool(self.details.get("shadow") and self.stop_sample)
+
+    def unit(self, typical: float, symbol: str) -> Unit:
+        if self.band[1] < _LOWEST_HERTZ or not typical:
+            return Unit()
+        power = min(max(math.floor(math.log10(abs(typical)) / 3), -5), 5)
+        return Unit(1e3**power, _PREFIXES[power] + symbol)
+
+
+def from_pairs(pairs: list[Any]) -> Complex:
+    """From result.json's [re, im]."""
+    values: Complex = np.array(pairs, float) @ [1, 1j] if len(pairs) else np.zeros(0, complex)
+    return values
+
+
+def shown_of(shown: int, count: int, what: str) -> list[str]:
+    return [f"{shown} of {count} {what} are shown."] if shown < count else []

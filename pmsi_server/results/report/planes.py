@@ -1,0 +1,126 @@
+"""The two complex planes: the Smith chart and the pole map."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from pmsi_server.arrays import Complex
+from pmsi_server.results.report.content import Content, Section, from_pairs, shown_of
+from pmsi_server.results.report.drawing import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PALE_BLUE,
+    PALE_GREY,
+    PURPLE,
+    RED,
+    as_panel,
+    decibels,
+    label_decades,
+    new_axes,
+)
+from pmsi_server.results.report.spectra import PLAIN, entry_curve, known_entries
+
+_HEIGHT = 4.3
+_SMITH_LINES = (0.2, 0.5, 1, 2, 5)
+_SMITH_COLOURS = (BLUE, ORANGE, GREEN, PURPLE)
+_MOST_POINTS = 2000
+_MOST_MARKS = 600
+
+
+def smith_section(content: Content) -> Section | None:
+    ports = _reflecting_ports(content)
+    if not ports:
+        return None
+    axes = new_axes("", "", height=_HEIGHT)
+    _draw_smith_grid(axes)
+    legend = {}
+    for port, colour in zip(ports, _SMITH_COLOURS, strict=False):
+        curve = entry_curve(content, port, port)
+        values = curve.values[:: len(curve.values) // _MOST_POINTS + 1]
+        axes.plot(values.real, values.imag, color=colour, marker="o", markevery=[0], markersize=5, zorder=3)
+        legend[curve.title] = ("line", colour)
+        if curve.plain:
+            axes.plot(curve.plain[1].real, curve.plain[1].imag, color=GREY, linewidth=1.2, linestyle=(0, (4, 1.5)))
+            legend[PLAIN] = ("dash", GREY)
+    notes = [f"The dot is at {content.frequency_unit.format(content.band[0])}."]
+    notes += shown_of(len(_SMITH_COLOURS), len(ports), "reflections")
+    return Section("Smith chart", [as_panel("", axes)], legend, notes)
+
+
+def _reflecting_ports(content: Content) -> list[int]:
+    return [row for row, column in known_entries(content) if row == column] if content.network else []
+
+
+def _draw_smith_grid(axes: Axes) -> None:
+    """Lines of equal resistance and of equal reactance, mapped by (z - 1) / (z + 1)."""
+    sweep = np.tan(np.linspace(0, np.pi / 2, 60))
+    lines = [sweep + 0j]
+    for value in _SMITH_LINES:
+        lines += [value + 1j * (1 + value) * np.r_[-sweep[::-1], sweep]]
+        lines += [np.hypot(1, value) * sweep + 1j * side * value for side in (-1, 1)]
+        axes.text((value - 1) / (value + 1) + 0.01, 0.02, f"{value:g}", color=GREY, size=9)
+        for side, sign in ((1, "+"), (-1, "\N{MINUS SIGN}")):
+            at = 1.1 * (1j * side * value - 1) / (1j * side * value + 1)
+            axes.text(at.real, at.imag, f"{sign}j{value:g}", color=GREY, size=9, ha="center", va="center")
+    grid = np.concatenate([np.r_[(line - 1) / (line + 1), complex(np.nan, np.nan)] for line in lines])
+    rim = np.exp(2j * np.pi * np.linspace(0, 1, 121))
+    axes.plot(grid.real, grid.imag, color=PALE_GREY, linewidth=0.9)
+    axes.plot(rim.real, rim.imag, color=GREY, linewidth=0.9)
+    axes.set(xlim=(-1.2, 1.2), ylim=(-1.18, 1.18), aspect="equal", position=(0, 0, 1, 1))
+    axes.set_axis_off()
+
+
+def pole_section(content: Content) -> Section | None:
+    details, unit = content.details, content.frequency_unit
+    if "reflections" in details:
+        return _reflection_section(content)
+    lines = np.array([complex(-r["decay_rate"], 2 * np.pi * r["frequency"]) for r in details["resonances"]], complex)
+    # A whole job's model is that of its first excitation only.
+    others = from_pairs([] if "excitations" in details else details.get("poles") or details["model"]["poles"])
+    others = others if content.record["is_complex"] else others[others.imag >= 0]
+    poles = np.r_[lines, others]
+    if not len(poles):
+        return None
+    rates = -poles.real
+    lowest = np.log10(rates[rates > 0].min()) if (rates > 0).any() else np.log10(1e-9 * content.band[1])
+    rate, is_alone = "decay rate" + (" (1/s)" if unit.symbol else ""), not _reflecting_ports(content)
+    axes = new_axes(unit.label("frequency"), rate, is_wide=is_alone, height=3.1 if is_alone else _HEIGHT)
+    axes.axvspan(*np.array(content.band) / unit.size, color=PALE_BLUE, alpha=0.3, linewidth=0)
+    legend = {"band": ("area", PALE_BLUE)}
+    kinds: list[tuple[str, Complex, str, float]] = [
+        ("other poles of the model", others[others.real < 0], GREY, 3.5),
+        ("resonances", lines[lines.real < 0], BLUE, 6),
+        ("not decaying, drawn lowest", poles[poles.real >= 0], RED, 6),
+    ]
+    heights = []
+    for label, some, colour, size in kinds:
+        if len(some):
+            slowest = some[np.argsort(-some.real)[:_MOST_MARKS]]
+            heights.append(np.where(slowest.real < 0, np.log10(-slowest.real), lowest - 1))
+            axes.plot(slowest.imag / (2 * np.pi * unit.size), heights[-1], "o", color=colour, markersize=size, mew=0)
+            legend[label] = ("dot", colour)
+    label_decades(axes, np.concatenate(heights))
+    notes = ["The lower a pole lies, the longer it rings."]
+    return Section(
+        "Pole map", [as_panel("", axes)], legend, notes + shown_of(sum(map(len, heights)), len(poles), "poles")
+    )
+
+
+def _reflection_section(content: Content) -> Section | None:
+    """The poles of a sweep are delays."""
+    reflections = content.details["reflections"]
+    if not reflections:
+        return None
+    delays, in_gate = (np.array([line[name] for line in reflections]) for name in ("delay", "in_gate"))
+    levels = np.max([decibels(from_pairs(residues)) for residues in content.details["residues"].values()], axis=0)
+    unit, floor = content.unit(np.abs(delays).max(), "s"), max(levels.min(), levels.max() - 120) - 10
+    axes = new_axes(unit.label("delay"), "dB", is_wide=True)
+    legend = {}
+    for label, chosen, colour in (("kept", in_gate, BLUE), ("gated out", ~in_gate, GREY)):
+        if chosen.any():
+            axes.vlines(delays[chosen] / unit.size, floor, np.maximum(levels[chosen], floor), color=colour)
+            axes.plot(delays[chosen] / unit.size, np.maximum(levels[chosen], floor), "o", color=colour, markersize=5)
+            legend[label] = ("dot", colour)
+    axes.set_ylim(bottom=floor)
+    return Section("Reflections", [as_panel("", axes)], legend)

@@ -1,10 +1,13 @@
 """Stopping a Meep run early: `sim.run(until=Monitor(...))`."""
 
+import json
 import math
 import os
 import sys
+import tempfile
 import weakref
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +19,7 @@ from solver_adapters.feed import RowFeed
 from solver_adapters.job_folder import excitation_folder
 from solver_adapters.meep_model import describe
 from solver_adapters.meep_ports import ModePort
+from solver_adapters.meep_ranks import Ranks
 from solver_adapters.protocol import Job
 from solver_adapters.result import Result
 from solver_adapters.tables import format_table
@@ -34,6 +38,8 @@ class Monitor:
     defaults to the sources'. With an `excitation` number, the run joins the multiport job in `out`.
     `max_time` ends the run at that Meep time, converged or not. Further keywords are settings,
     such as `e_f=1e-6` or `shadow=True`.
+
+    Under MPI, every rank makes the monitor and runs with it. All sample, and only the first has a client.
     """
 
     def __init__(
@@ -62,11 +68,20 @@ class Monitor:
             raise InputError(f"the band needs 0 <= fmin < fmax, not fmin = {fmin} and fmax = {fmax}")
         self._probes, self._band, self._max_time = probes, (fmin, fmax), max_time
         self._out = Path(out, "" if excitation is None else excitation_folder(excitation)).absolute()
-        self._client = Client(
-            out=out, server=server, config=config, settings=settings, quiet=quiet, excitation=excitation
-        )
-        weakref.finalize(self, self._client.close)
-        self._feed = RowFeed(self._client)
+        self._ranks = Ranks()
+        # `pmsi sweep` hands on its own --server and --config.
+        server = server or os.environ.get("PMSI_SWEEP_SERVER")
+        config = config or os.environ.get("PMSI_SWEEP_CONFIG")
+
+        def connect() -> None:
+            with self._ranks.unbound():
+                self._client = Client(
+                    out=out, server=server, config=config, settings=settings, quiet=quiet, excitation=excitation
+                )
+            weakref.finalize(self, self._client.close)
+            self._feed = RowFeed(self._client)
+
+        self._ranks.share(connect)
         self._job: Job | None = None
         self._rows: list[list[complex]] = []
         self._sample: Callable[[], list[complex]] = list
@@ -89,13 +104,15 @@ class Monitor:
                 "the simulation made steps without this monitor: pass it to every run(), or make a new one"
             )
         self._next_step += self._stride
-        self._rows.append(self._sample())
-        if self._should_end(job):
+        if self._ranks.decide(self._should_end, job, self._sample()):
             self._end()
         return self._ended
 
     def result(self) -> Result:
-        """The saved result. If something else ended the run, this completes what there is."""
+        """The saved result. If something else ended the run, this completes what there is.
+
+        In that case, under MPI, every rank must call it.
+        """
         if self._job is None:
             raise InputError("the monitor has no samples: run the simulation with sim.run(until=monitor) first")
         if not self._ended:
@@ -105,19 +122,25 @@ class Monitor:
         return self._result
 
     def _begin(self, sim: Any) -> Job:
+        if Ranks().count != self._ranks.count:
+            raise InputError("the MPI ranks were regrouped: make the monitor after divide_parallel_processes")
         job, self._stride, self._sample = describe(sim, self._probes, self._ports, self._band)
         self._next_step = sim.fields.t
+        self._ranks.share(self._open, job)
+        self._job = job
+        return job
+
+    def _open(self, job: Job) -> None:
         try:
             self._client.open(job, wait=_SECONDS_FOR_ACCEPTANCE)
         except DaemonError as problem:
             self._fail(problem)
-        self._job = job
-        return job
 
-    def _should_end(self, job: Job) -> bool:
+    def _should_end(self, job: Job, row: list[complex]) -> bool:
+        self._rows.append(row)
         if self._failure is None:
             try:
-                if self._feed.add(self._rows[-1]).stop:
+                if self._feed.add(row).stop:
                     return True
             except (DaemonError, InputError) as problem:
                 self._fail(problem)
@@ -147,6 +170,16 @@ class Monitor:
 
     def _end(self) -> None:
         self._ended = True
+        details, failure = self._ranks.share(self._finish)
+        if self._ranks.is_first:
+            return
+        if details is None:
+            self._failure = DaemonError(failure)
+        else:
+            self._result = _as_result(details, self._out)
+
+    def _finish(self) -> tuple[dict[str, Any] | None, str]:
+        """The result's details, or why there are none."""
         try:
             if self._failure is None:
                 self._feed.flush()
@@ -157,6 +190,7 @@ class Monitor:
             self._client.close()
         if self._result is None and self._job:
             self._rescue(self._job)
+        return self._result.details if self._result else None, str(self._failure)
 
     def _rescue(self, job: Job) -> None:
         path = self._out / "recorded.csv"
@@ -170,3 +204,10 @@ class Monitor:
             remedy = f"the samples could not be saved to {path}: {problem.strerror}"
         self._failure = DaemonError(f"{self._failure}; {remedy}")
         print(f"pmsi: {self._failure}", file=sys.stderr)
+
+
+def _as_result(details: dict[str, Any], folder: Path) -> Result:
+    """Not read from `folder`: a rank on another machine may see an old copy of it, or none."""
+    with tempfile.TemporaryDirectory() as scratch:
+        Path(scratch, "result.json").write_text(json.dumps(details))
+        return replace(Result.load(scratch), folder=folder)

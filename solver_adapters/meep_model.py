@@ -3,7 +3,7 @@
 import hashlib
 import math
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ from solver_adapters.protocol import Channel, Job
 # Meep gives 1e20 as the end of a source that has none.
 _NEVER = 1e19
 _SAMPLES_PER_PERIOD = 8
+_CELLS_READ_AT_ONCE = 2**24
 
 
 def describe(
@@ -25,8 +26,6 @@ def describe(
     """The job, the number of steps between two samples, and the function that takes a sample."""
     import meep as mp
 
-    if mp.count_processors() > 1:
-        raise InputError("Monitor runs in one process only: start this script without MPI")
     fmin, fmax = band
     step, now = sim.fields.dt, sim.meep_time()
     pulses = [(abs(source.src.frequency), 1 / source.src.width) for source in sim.sources if _is_pulse(source, mp)]
@@ -49,7 +48,7 @@ def describe(
         _check_inside(sim, f"port {number}", port.center)
     samplers = [PortSampler(sim, number, ports[number], (fmin or fmax / 100, fmax)) for number in sorted(ports)]
     channels += [channel for sampler in samplers for channel in sampler.channels]
-    permittivity = np.real(sim.get_epsilon())
+    structure, permittivity = _digest_and_permittivity(sim, ports)
     source_end = sim.fields.last_source_time()
     job = Job(
         Path(sys.argv[0]).stem or "meep",
@@ -58,13 +57,13 @@ def describe(
         fmin,
         fmax,
         source_end=source_end if source_end < _NEVER else math.inf,
-        round_trip=_round_trip(sim, permittivity.max()),
+        round_trip=_round_trip(sim, permittivity),
         ports=[sampler.port for sampler in samplers],
         is_complex=not sim.fields.is_real,
         convention="physics",
         solver_step=step,
         warnings=_warnings(sim, now),
-        structure=_digest(sim, permittivity, ports),
+        structure=structure,
     )
 
     def sample() -> list[complex]:
@@ -75,11 +74,33 @@ def describe(
     return job, stride, sample
 
 
-def _digest(sim: Any, permittivity: NDArray[np.float64], ports: Mapping[int, ModePort]) -> str:
-    """The same whichever source drives the structure."""
+def _digest_and_permittivity(sim: Any, ports: Mapping[int, ModePort]) -> tuple[str, float]:
+    """A digest that is the same whichever source drives the structure, and the largest permittivity."""
+    import meep as mp
+
     vectors = [sim.cell_size, sim.k_point or (), *(ports[number].center for number in sorted(ports))]
     frame = repr([[float(x) for x in vector] for vector in vectors])
-    return hashlib.sha256(frame.encode() + permittivity.astype(np.float32).tobytes()).hexdigest()[:16]
+    digest, largest = hashlib.sha256(frame.encode()), -math.inf
+    for permittivity in _slabs(sim, mp.Dielectric):
+        digest.update(permittivity.astype(np.float32).tobytes())
+        largest = max(largest, permittivity.max())
+    return digest.hexdigest()[:16], largest
+
+
+def _slabs(sim: Any, component: int) -> Iterator[NDArray[np.float64]]:
+    """Under MPI each rank gets all of an array, and the whole cell's may not fit in its memory."""
+    import meep as mp
+
+    sizes = list(sim.cell_size)
+    count = math.ceil(math.prod(size * sim.resolution for size in sizes if size) / _CELLS_READ_AT_ONCE)
+    if count == 1:
+        yield np.real(sim.get_array(component=component))
+        return
+    middle = sim.geometry_center + mp.Vector3(sizes[0] / 2 if sim.is_cylindrical else 0)
+    step = mp.Vector3(*(np.eye(3)[np.argmax(sizes)] * max(sizes) / count))
+    for index in range(count):
+        center, size = middle + step * (index - (count - 1) / 2), sim.cell_size - step * (count - 1)
+        yield np.real(sim.get_array(component=component, center=center, size=size))
 
 
 def _is_pulse(source: Any, mp: Any) -> bool:
@@ -97,9 +118,11 @@ def _check_inside(sim: Any, name: str, point: Any) -> None:
 
 def _round_trip(sim: Any, permittivity: float) -> float:
     """Across the cell and back, in its slowest material."""
+    import meep as mp
+
     size = sim.cell_size
     diagonal = math.hypot(size.x * (2 if sim.is_cylindrical else 1), size.y, size.z)
-    permeability = np.real(sim.get_mu()).max() if sim.has_mu() else 1.0
+    permeability = max(slab.max() for slab in _slabs(sim, mp.Permeability)) if sim.has_mu() else 1.0
     return 2 * diagonal * math.sqrt(max(1.0, permittivity * permeability))
 
 

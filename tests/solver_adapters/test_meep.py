@@ -78,6 +78,10 @@ def test_a_probe_that_holds_only_rounding_noise_does_not_block_the_stop(scenario
     assert any("no signal in null" in warning for warning in Result.load(tmp_path / "results").warnings)
 
 
+def test_a_large_cell_is_read_in_slabs_that_reach_its_corners(scenario):
+    assert scenario("read_in_slabs") == pytest.approx([2 * 5 * 4, 2 * 13 * 4])
+
+
 def test_bad_input_is_refused_before_the_first_step(scenario):
     causes = ["'far' at (0.0, 0.0, 5.0) is outside the cell", "did you mean 'points'", "another simulation"]
     for cause, (message, steps) in zip(causes, scenario("refusals"), strict=True):

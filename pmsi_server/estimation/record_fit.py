@@ -22,6 +22,8 @@ from pmsi_server.estimation.window import Window
 _FEWEST_FOR_A_RULE = 4
 _LONG, _FEW_POLES = 800, 24
 _FASTEST = -18.0
+# Samples times channels times order.
+_MOST_NUMBERS = 3 * 10**7
 _SEGMENTS, _SHORTEST_SEGMENT = 64, 4
 _UNSTABLE_RISE = 10.0
 # A term that grows by less than this share over the record is an undamped one, measured with an error.
@@ -109,6 +111,10 @@ def _window_and_order(series: Series, order: int | str) -> tuple[Window, int]:
             return narrow, count
         window = Window(samples)
         return window, rule(window)
+    if samples.size * order > _MOST_NUMBERS:
+        raise ValueError(
+            f"order {order} on {samples.size} values would take gigabytes: lower the order, or fit a shorter part"
+        )
     return Window(samples, order=order), order if samples.any() else 0
 
 

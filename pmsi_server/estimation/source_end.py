@@ -9,7 +9,7 @@ from pmsi_server.estimation.hankel import hankel_rows
 from pmsi_server.estimation.series import read_series
 
 _LAGS, _FEW_LAGS = 40, 15
-_FEWEST_SAMPLES = 16
+_FEWEST_SAMPLES = 24
 # An oversampled record is thinned to about this many samples a period, since a smooth pulse predicts itself.
 _SAMPLES_A_PERIOD = 8
 _LONGEST = 4096

@@ -1,0 +1,56 @@
+"""From a path to a saved result."""
+
+from pathlib import Path
+
+from pmsi_server.arrays import Samples
+from pmsi_server.engine.settings import Settings
+from pmsi_server.fitting.record import fit_record
+from pmsi_server.fitting.record_files import completed_samples, record_files
+from pmsi_server.fitting.request import Request
+from pmsi_server.fitting.sweep_files import sweep_files
+from pmsi_server.fitting.sweep_input import read_sweep
+from pmsi_server.service.admission import admit
+from pmsi_server.service.messages import Description
+from solver_adapters.client import SignalWriter
+from solver_adapters.errors import InputError
+from solver_adapters.openems.folder import read_finished_run
+from solver_adapters.protocol import Job
+from solver_adapters.result import Result, check_writable, save
+from solver_adapters.tables import format_table, read_table
+
+
+def fit_path(path: Path, request: Request, settings: Settings, out: Path) -> Result:
+    """`path` is an openEMS folder, a table or a Touchstone file."""
+    if not path.exists():
+        raise InputError(f"{path} does not exist")
+    check_writable(out)
+    if path.is_file() and (sweep := read_sweep(path, request.entry)):
+        return save(out, sweep_files(sweep, request, settings))
+    if request.entry or request.gates:
+        raise InputError(
+            f"{path} is a record in time, and --entry and --gate are for sweeps: "
+            "a Touchstone file, or a table whose first column is named frequency"
+        )
+    return save(out, _fit_record(path, request, settings))
+
+
+def _fit_record(path: Path, request: Request, settings: Settings) -> dict[str, bytes]:
+    write: SignalWriter
+    if path.is_dir():
+        run, samples = read_finished_run(path)
+        job, write = run.job, run.format_signals
+    else:
+        (job, samples), write = read_table(path), _as_table
+    problem, warnings = admit(Description.model_validate(job.as_map()), settings.model_copy(update={"profile": "safe"}))
+    # The engine counts e^(+j w t) as a positive frequency, so the other convention is conjugated.
+    conjugates = problem.is_complex and (settings.convention or job.convention) == "physics"
+    fitted = fit_record(problem, settings, samples.conj() if conjugates else samples, request)
+
+    completed = completed_samples(fitted)
+    signals = write(job, completed.conj() if conjugates else completed)
+    files = record_files(fitted, request, name=job.name, warnings=warnings)
+    return files | {f"completed/{name}": content for name, content in signals.items()}
+
+
+def _as_table(job: Job, samples: Samples) -> dict[str, bytes]:
+    return {"signals.csv": format_table(job, samples)}

@@ -1,0 +1,83 @@
+"""Reading a sweep: an entry of a Touchstone file, or a complex column of a table over frequency."""
+
+import re
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from pmsi_server.arrays import Complex, Real
+from pmsi_server.results.network_input import read_network
+from solver_adapters.errors import InputError
+from solver_adapters.formats.columns import TIME_NAME, as_job, counts_rows
+from solver_adapters.formats.text_table import read_text_table
+from solver_adapters.text import decode
+
+_TOUCHSTONE = re.compile(r"\.([syz]\d+p|ts)", re.IGNORECASE)
+_FREQUENCY_WORD = r"f(?:req(?:uency|uenz|uencies|s)?)?"
+_FREQUENCY_NAME = re.compile(rf"{_FREQUENCY_WORD}\W*(?:_?(?:in[ _])?([kmgt]?)hz\W*)?", re.IGNORECASE)
+_MENTIONS_FREQUENCY = re.compile(rf"(?<![a-z]){_FREQUENCY_WORD}(?![a-z])|hz", re.IGNORECASE)
+_HERTZ = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
+_HEADER_BYTES = 2**16
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """`values` is (frequencies x channels)."""
+
+    name: str
+    frequencies: Real
+    channels: list[str]
+    values: Complex
+    warnings: list[str]
+
+
+def read_sweep(path: Path, entry: str | None) -> Sweep | None:
+    """One entry, or None if the file is no sweep. `entry` may be left out where there is only one."""
+    sweep = _from_touchstone(path) if _TOUCHSTONE.fullmatch(path.suffix) else _from_table(path)
+    if sweep is None or (entry is None and len(sweep.channels) == 1):
+        return sweep
+    names = [name.casefold() for name in sweep.channels]
+    if entry is None or entry.casefold() not in names:
+        listed = ", ".join(sweep.channels[:9]) + (", ..." if len(names) > 9 else "")
+        fault = "has several entries" if entry is None else f"has no entry {entry!r}"
+        raise InputError(f"{path} {fault}: give --entry with one of {listed}")
+    column = sweep.channels.index(entry) if entry in sweep.channels else names.index(entry.casefold())
+    return replace(sweep, channels=[sweep.channels[column]], values=sweep.values[:, [column]])
+
+
+def _from_touchstone(path: Path) -> Sweep:
+    network = read_network(path)
+    ports = range(1, len(network.impedances) + 1)
+    names = [f"S{row}{'_' if len(ports) > 9 else ''}{column}" for row in ports for column in ports]
+    values = network.scattering.reshape(len(network.frequencies), -1)
+    return Sweep(network.name, network.frequencies, names, values, list(network.warnings))
+
+
+def _from_table(path: Path) -> Sweep | None:
+    try:
+        content = path.read_bytes()
+    except OSError as problem:
+        raise InputError(f"cannot read {path}: {problem.strerror}") from problem
+    # A long record is not parsed twice for nothing, and a binary one not at all.
+    start = decode(content[:_HEADER_BYTES])
+    if "\0" in start.rstrip("\0") or not _MENTIONS_FREQUENCY.search(start):
+        return None
+    table = read_text_table(content, path)
+    titles = [(axis, match) for axis, name in enumerate(table.names) if (match := _FREQUENCY_NAME.fullmatch(name))]
+    # Beside unnamed times, a column named f is a signal.
+    titles = [(axis, match) for axis, match in titles if axis == 0 or np.all(np.diff(table.columns[axis].real) > 0)]
+    if not titles or any(TIME_NAME.fullmatch(name) for name in table.names):
+        return None
+    axis, title = titles[0]
+    frequencies = table.columns[axis].real * _HERTZ[(title[1] or "").lower()]
+    if len(broken := np.flatnonzero(~np.isfinite(frequencies))):
+        raise InputError(f"{path}, line {table.lines[broken[0]]}: the frequency is NaN or infinite: repair that row")
+    # The rows' numbers stand in for the axis, since only the band that is fitted needs even steps.
+    others = [k for k, column in enumerate(table.columns) if k > axis or (k < axis and not counts_rows(column))]
+    names = ["t", *(table.names[k] for k in others)]
+    columns = [np.arange(float(len(frequencies))), *(table.columns[k] for k in others)]
+    job, values = as_job(replace(table, names=names, columns=columns), path)
+    if not job.is_complex:
+        raise InputError(f"{path} has no complex values: a sweep needs columns named like S11_re and S11_im")
+    return Sweep(job.name, frequencies, [channel.name for channel in job.channels], values, job.warnings)

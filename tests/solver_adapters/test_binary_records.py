@@ -11,7 +11,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from solver_adapters import Channel, InputError
+from solver_adapters import Channel, Client, InputError
+from solver_adapters.replay import stream
 from solver_adapters.tables import read_table
 from tests.helpers import ResonatorRun, read_s_column
 
@@ -157,15 +158,15 @@ def test_a_merged_scan_has_a_channel_for_each_trace(gprmax):
     np.testing.assert_array_equal(samples, np.float32(np.c_[A, B]))
 
 
-def test_a_transmission_line_gives_its_s11(gprmax, pmsi, tmp_path):
+def test_a_transmission_line_gives_its_s11(gprmax, server, tmp_path):
     run = ResonatorRun(1500)
     total = run.probes["voltage"][1]
     source = run.source[:: run.steps_per_row]
     incident = np.r_[source, np.zeros(len(total) - len(source))]
     datasets = {"tls/tl1/Vinc": incident, "tls/tl1/Vtotal": total, "tls/tl1/excitation/samples": incident}
     path = gprmax(datasets, dt=run.step * run.steps_per_row, Iterations=len(total))
-    process = pmsi("replay", path, "--round-trip", "1ns", "--out", "out")
-    assert process.returncode == 0, process.stderr
+    with Client(out=tmp_path / "out", server=server, settings={"round_trip": 1e-9, "report": False}) as client:
+        assert stream(*read_table(path), client).verdict == "converged"
     frequencies, s = read_s_column(tmp_path / "out/network.s1p")
     assert frequencies[0] < run.resonance < frequencies[-1] < 2 * run.f0
     np.testing.assert_allclose(s[:, 0], run.s11(frequencies), atol=0.01)

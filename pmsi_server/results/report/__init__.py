@@ -1,5 +1,6 @@
 """report.html: one page that needs no network and no scripts."""
 
+import logging
 from collections.abc import Mapping
 
 from pmsi_server.arrays import Samples
@@ -14,7 +15,9 @@ def render_report(files: Mapping[str, bytes], samples: Samples | None) -> bytes:
 
     `samples` are the recorded ones followed by the predicted ones, or None where there are none to show.
     """
-    # matplotlib takes as long to import as a small job takes to run.
+    # matplotlib's remarks on its font cache would break into the daemon's JSON events.
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)
+    # It takes as long to import as a small job takes to run.
     from pmsi_server.results.report.figures import draw_sections
 
     content = Content(files, samples)

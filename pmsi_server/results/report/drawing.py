@@ -67,6 +67,8 @@ def new_axes(x_label: str, y_label: str, *, is_wide: bool = False, height: float
     width = 12.0 if is_wide else 5.9
     axes = Figure((width, height)).add_axes((0.72 / width, 0.52 / height, 1 - 0.95 / width, 1 - 0.66 / height))
     axes.set(xlabel=x_label, ylabel=y_label)
+    axes.xaxis.set_label_coords(0.5, -0.27 / (height - 0.66))
+    axes.yaxis.set_label_coords(-0.52 / (width - 0.95), 0.5)
     axes.xaxis.set_major_locator(MaxNLocator(10 if is_wide else 6, steps=[1, 2, 5, 10]))
     axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     return axes

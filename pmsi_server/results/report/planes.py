@@ -24,6 +24,7 @@ from pmsi_server.results.report.spectra import PLAIN, entry_curve, known_entries
 _HEIGHT = 4.3
 _SMITH_LINES = (0.2, 0.5, 1, 2, 5)
 _SMITH_COLOURS = (BLUE, ORANGE, GREEN, PURPLE)
+_SMOOTH_STEP = 0.2
 _MOST_POINTS = 2000
 _MOST_MARKS = 600
 
@@ -34,18 +35,26 @@ def smith_section(content: Content) -> Section | None:
         return None
     axes = new_axes("", "", height=_HEIGHT)
     _draw_smith_grid(axes)
-    legend = {}
+    legend, longest_step = {}, 0.0
     for port, colour in zip(ports, _SMITH_COLOURS, strict=False):
         curve = entry_curve(content, port, port)
-        values = curve.values[:: len(curve.values) // _MOST_POINTS + 1]
+        values = _thinned(curve.values)
         axes.plot(values.real, values.imag, color=colour, marker="o", markevery=[0], markersize=5, zorder=3)
         legend[curve.title] = ("line", colour)
+        longest_step = max(longest_step, np.nan_to_num(np.abs(np.diff(curve.values))).max())
         if curve.plain:
             axes.plot(curve.plain[1].real, curve.plain[1].imag, color=GREY, linewidth=1.2, linestyle=(0, (4, 1.5)))
             legend[PLAIN] = ("dash", GREY)
     notes = [f"The dot is at {content.frequency_unit.format(content.band[0])}."]
+    notes += ["The corners come from the frequency grid: raise --points."] * bool(longest_step > _SMOOTH_STEP)
     notes += shown_of(len(_SMITH_COLOURS), len(ports), "reflections")
     return Section("Smith chart", [as_panel("", axes)], legend, notes)
+
+
+def _thinned(values: Complex) -> Complex:
+    """At even steps along the curve, since a resonance draws its whole loop in a few frequencies."""
+    travelled = np.r_[0, np.cumsum(np.nan_to_num(np.minimum(np.abs(np.diff(values)), 2)))]
+    return values[np.unique(np.searchsorted(travelled, np.linspace(0, travelled[-1], _MOST_POINTS)))]
 
 
 def _reflecting_ports(content: Content) -> list[int]:
@@ -79,6 +88,10 @@ def pole_section(content: Content) -> Section | None:
     # A whole job's model is that of its first excitation only.
     others = from_pairs([] if "excitations" in details else details.get("poles") or details["model"]["poles"])
     others = others if content.record["is_complex"] else others[others.imag >= 0]
+    count, (low, high) = len(others), content.band
+    others = others[np.abs(others.imag / np.pi - low - high) <= 1.5 * (high - low)]
+    notes = ["The lower a pole lies, the longer it rings."]
+    notes += [f"Poles far outside the band are left out ({count - len(others)})."] * (len(others) < count)
     poles = np.r_[lines, others]
     if not len(poles):
         return None
@@ -101,10 +114,8 @@ def pole_section(content: Content) -> Section | None:
             axes.plot(slowest.imag / (2 * np.pi * unit.size), heights[-1], "o", color=colour, markersize=size, mew=0)
             legend[label] = ("dot", colour)
     label_decades(axes, np.concatenate(heights))
-    notes = ["The lower a pole lies, the longer it rings."]
-    return Section(
-        "Pole map", [as_panel("", axes)], legend, notes + shown_of(sum(map(len, heights)), len(poles), "poles")
-    )
+    notes += [f"Only the {_MOST_MARKS} lowest of each kind are shown."] * (sum(map(len, heights)) < len(poles))
+    return Section("Pole map", [as_panel("", axes)], legend, notes)
 
 
 def _reflection_section(content: Content) -> Section | None:

@@ -25,7 +25,7 @@ def _rewrite(result: Result) -> list[str]:
     folder, samples, remarks = result.folder, None, []
     if "record" in result.details and "excitations" not in result.details:
         try:
-            samples = _completed_samples(result)
+            samples = completed_samples(result)
         except (OSError, InputError) as problem:
             remarks.append(f"the report of {folder} shows no signals: {problem}")
     try:
@@ -44,7 +44,7 @@ def _rewrite(result: Result) -> list[str]:
     return remarks
 
 
-def _completed_samples(result: Result) -> Samples:
+def completed_samples(result: Result) -> Samples:
     record, folder = result.details["record"], result.folder / "completed"
     names, table = list(record["channels"]), folder / "signals.csv"
     if not folder.is_dir():

@@ -56,7 +56,7 @@ def draw_signal(axes: Axes, content: Content, samples: Samples, column: int) -> 
     unit = content.unit(max(abs(content.start), abs(content.start + length * interval)), "s")
     sizes = np.abs(samples[:length, column])
     sizes[~np.isfinite(sizes)] = np.nan
-    peak = float(np.nan_to_num(np.fmax.reduce(sizes[: _reference_length(content, recorded)]))) or 1.0
+    peak = float(np.nan_to_num(np.fmax.reduce(sizes[: _reference_length(content, length)]))) or 1.0
     # A bin shorter than a period would follow the zero crossings.
     period = 2 / (sum(content.band) * interval)
     width = max(math.ceil(length / BINS), min(math.ceil(period), length // 40))
@@ -79,7 +79,7 @@ def draw_signal(axes: Axes, content: Content, samples: Samples, column: int) -> 
         rows, envelope = _model_envelope(content, column, length, width)
         axes.plot(time_of(rows), np.maximum(decibels(envelope / peak), bottom - 1), color=ORANGE)
     _mark_times(axes, content, unit)
-    axes.set(xlabel=unit.label("time"), xlim=time_of(np.array([0.0, max(length - 1, 1)])))
+    axes.set(xlabel=unit.label("time"), xlim=time_of(np.array([-0.5, length - 0.5])))
     axes.set_ylim(bottom, top + 0.05 * (top - bottom))
 
 
@@ -87,11 +87,11 @@ def _shown_length(content: Content, samples: Samples) -> int:
     return min(len(samples), _MOST_STOP_TIMES * max(int(content.record["samples"]), 2))
 
 
-def _reference_length(content: Content, recorded: int) -> int:
+def _reference_length(content: Content, length: int) -> int:
     """A signal that blows up is measured against its peak before that."""
     growth = content.details.get("growth")
-    onset = round((growth["time"] - content.start) / content.record["interval"]) if growth else recorded
-    return max(1, min(onset, recorded))
+    onset = round((growth["time"] - content.start) / content.record["interval"]) if growth else length
+    return max(1, min(onset, length))
 
 
 def _chosen(content: Content, samples: Samples) -> list[int]:

@@ -39,7 +39,7 @@ def spectrum_section(content: Content) -> Section | None:
         curves, count = [entry_curve(content, *entry) for entry in entries[:MOST_PANELS]], len(entries)
     else:
         title, y_label = "Spectra", "dB, relative to the peak"
-        curves, count = _probe_curves(content), len(content.spectra[1])
+        curves, count = probe_curves(content), len(content.spectra[1])
     if not curves:
         return None
     panels = []
@@ -110,7 +110,7 @@ def entry_curve(content: Content, row: int, column: int) -> Curve:
     return Curve(title, frequencies, matrices[:, row, column], (np.array(plain["frequencies"]), truncated))
 
 
-def _probe_curves(content: Content) -> list[Curve]:
+def probe_curves(content: Content) -> list[Curve]:
     """Each is scaled to its peak, which is what the error estimate refers to."""
     frequencies, by_name = content.spectra
     peaks = {name: np.abs(values[np.isfinite(values)]).max(initial=0) for name, values in by_name.items()}

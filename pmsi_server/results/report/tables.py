@@ -17,8 +17,7 @@ def scientific(value: float | None) -> str:
 
 
 def percent(share: float | None) -> str:
-    """Rounded down, so that no run seems to have been free."""
-    return UNKNOWN if share is None else f"{math.floor(1000 * share + 1e-9) / 10:.1f}\N{NO-BREAK SPACE}%"
+    return UNKNOWN if share is None else f"{100 * share:.1f}\N{NO-BREAK SPACE}%"
 
 
 def excitation_table(content: Content) -> str:

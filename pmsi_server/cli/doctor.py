@@ -1,0 +1,135 @@
+"""pmsi doctor"""
+
+import os
+import re
+import shutil
+import sys
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from pmsi_server import __version__
+
+# Debian's solver packages are for this interpreter only, and it is seldom the first on PATH.
+_SYSTEM_PYTHON = "/usr/bin/python3"
+_SECONDS_TO_ANSWER = 60
+_EXTRAS = (
+    ("scikit-rf", "scikit-rf", "rf"),
+    ("h5py", "h5py", "hdf5"),
+    ("dask.distributed", "distributed", "cluster"),
+)
+_IMPORT = """
+import importlib, importlib.util, sys
+if importlib.util.find_spec(sys.argv[1]):
+    print("pmsi-present", flush=True)
+    import numpy
+    print("pmsi-numpy", numpy.__version__, flush=True)
+    print("pmsi-version", getattr(importlib.import_module(sys.argv[1]), "__version__", ""), flush=True)
+    print("pmsi-lacks", *(name for name in sys.argv[2:] if not importlib.util.find_spec(name)), flush=True)
+"""
+_IN_OCTAVE = "try pkg load csxcad openems; end; if exist('InitCSX') disp(['pmsi-found ' which('RunOpenEMS')]); end"
+_MEEP_ENVIRONMENT = "-m venv --system-site-packages ~/meep-env, then install pmsi with ~/meep-env/bin/pip"
+
+
+class Finding(NamedTuple):
+    """`state` is found, missing or broken."""
+
+    name: str
+    state: str
+    detail: str
+    advice: str = ""
+
+
+def doctor() -> None:
+    """Say which solvers and optional packages are here, and what to install.
+
+    Example: pmsi doctor
+    """
+    print(f"pmsi {__version__} in {sys.executable}")
+    for finding in _findings():
+        print(f"{finding.state:8} {finding.name:18} {finding.detail}".rstrip(), flush=True)
+        if finding.advice:
+            print(f"{'':28}{finding.advice}")
+    print("Each of these is optional: pmsi demo needs none.")
+
+
+def _findings() -> Iterator[Finding]:
+    yield _program("openEMS", [], r"version v?(\S+)", "openems")
+    yield from _in_pythons("openEMS in Python", "openEMS", "python3-openems")
+    yield _in_octave()
+    adapter_needs = ("solver_adapters", "zmq", "msgpack")
+    yield from _in_pythons("Meep", "meep", "python3-meep python3-matplotlib python3-venv", *adapter_needs)
+    yield _program("ngspice", ["--version"], r"ngspice-(\S+)", "ngspice")
+    for name, distribution, extra in _EXTRAS:
+        yield _extra(name, distribution, extra)
+
+
+def _run(*command: str) -> tuple[str, str]:
+    """The output, and the last line of the errors. In an empty folder, no file of the user's is taken for a module."""
+    import subprocess
+    import tempfile
+
+    try:
+        with tempfile.TemporaryDirectory() as folder:
+            done = subprocess.run(
+                command, cwd=folder, input="", capture_output=True, errors="replace", timeout=_SECONDS_TO_ANSWER
+            )
+    except (OSError, subprocess.TimeoutExpired) as problem:
+        return "", getattr(problem, "strerror", None) or f"no answer in {_SECONDS_TO_ANSWER} s"
+    return done.stdout, done.stderr.strip().rpartition("\n")[2][:120] or f"exit status {done.returncode}"
+
+
+def _which(name: str) -> str | None:
+    path = shutil.which(name)
+    return path and os.path.abspath(path)
+
+
+def _program(name: str, arguments: list[str], version_pattern: str, package: str) -> Finding:
+    if not (path := _which(name)):
+        return Finding(name, "missing", f"sudo apt install {package}")
+    output, error = _run(path, *arguments)
+    if version := re.search(version_pattern, output):
+        return Finding(name, "found", f"{version[1]} at {path}")
+    return Finding(name, "broken", f"{path}: {error}", f"sudo apt install --reinstall {package}")
+
+
+def _in_pythons(name: str, module: str, packages: str, *adapter_needs: str) -> list[Finding]:
+    # Not by the programs' own real paths, which a virtual environment shares with its base.
+    paths = filter(None, (sys.executable, _which("python3"), _which(_SYSTEM_PYTHON)))
+    pythons = {os.path.realpath(os.path.dirname(path)): path for path in paths}
+    findings = [found for path in pythons.values() if (found := _in_python(name, path, module, *adapter_needs))]
+    return findings or [Finding(name, "missing", f"sudo apt install {packages}")]
+
+
+def _in_python(name: str, python: str, module: str, *adapter_needs: str) -> Finding | None:
+    output, error = _run(python, "-c", _IMPORT, module, *adapter_needs)
+    said = dict(re.findall(r"^pmsi-(\w+) ?(.*)$", output, re.MULTILINE))
+    if "present" not in said:
+        return None
+    if "version" not in said:
+        advice = "sudo apt install python3-matplotlib" if "matplotlib" in error else ""
+        if not advice and not said.get("numpy", "1.").startswith("1."):
+            advice = f"NumPy {said['numpy']} breaks Debian's solvers: {python} -m pip install 'numpy<2'"
+        return Finding(name, "broken", f"in {python}: {error}", advice)
+    detail = f"{said['version']} in {python}, with NumPy {said['numpy']}".lstrip()
+    if said.get("lacks"):
+        return Finding(name, "found", detail, f"pmsi's adapter is not there: {python} {_MEEP_ENVIRONMENT}")
+    is_default = os.path.dirname(python) == os.path.dirname(_which("python3") or python)
+    return Finding(name, "found", detail, "" if is_default else f"python3 is another one: run scripts with {python}")
+
+
+def _in_octave() -> Finding:
+    name, octave = "openEMS in Octave", _which("octave-cli") or _which("octave")
+    found = octave and re.search(r"pmsi-found (.+)", _run(octave, "--quiet", "--no-history", "--eval", _IN_OCTAVE)[0])
+    if found:
+        return Finding(name, "found", f"at {os.path.dirname(found[1])}")
+    return Finding(name, "missing", "sudo apt install octave-openems")
+
+
+def _extra(name: str, distribution: str, extra: str) -> Finding:
+    from importlib import metadata
+
+    try:
+        return Finding(name, "found", metadata.version(distribution))
+    except metadata.PackageNotFoundError:
+        advice = "it upgrades NumPy, so keep it out of the solvers' Python" if extra == "rf" else ""
+        return Finding(name, "missing", f"pip install 'pmsi[{extra}]'", advice)

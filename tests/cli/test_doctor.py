@@ -1,0 +1,69 @@
+import re
+import sys
+
+import pytest
+
+from pmsi_server.cli import doctor
+
+
+@pytest.fixture
+def machine(tmp_path, monkeypatch, capsys):
+    """Puts files on a machine that has nothing else, and gives what the doctor says of each thing."""
+    for folder in ("bin", "system", "site"):
+        (tmp_path / folder).mkdir()
+    monkeypatch.setenv("PATH", str(tmp_path / "bin"))
+    monkeypatch.setattr(doctor, "_SYSTEM_PYTHON", str(tmp_path / "system/python3"))
+    bare = f"#!/bin/sh\nexec '{sys.executable}' -S \"$@\"\n"
+    own = {"bin/python3": bare, "system/python3": bare.replace("exec", f"PYTHONPATH='{tmp_path}/site' exec")}
+    monkeypatch.delenv("PYTHONPATH", raising=False)
+    monkeypatch.setattr(sys, "executable", str(tmp_path / "bin/python3"))
+
+    def examine(files):
+        for name, text in (own | files).items():
+            (tmp_path / name).write_text(text)
+            (tmp_path / name).chmod(0o755)
+        doctor.doctor()
+        entries = re.findall(r"^(found|missing|broken) +(.{18}) (.*(?:\n .*)?)", capsys.readouterr().out, re.MULTILINE)
+        return {name.strip(): f"{state} {' '.join(text.split())}" for state, name, text in entries}
+
+    return examine
+
+
+def test_what_is_missing_comes_with_its_package(machine, monkeypatch):
+    monkeypatch.setattr(doctor, "_EXTRAS", [("absent", "no-such-distribution", "hdf5"), ("pytest", "pytest", "test")])
+    assert machine({}) == {
+        "openEMS": "missing sudo apt install openems",
+        "openEMS in Python": "missing sudo apt install python3-openems",
+        "openEMS in Octave": "missing sudo apt install octave-openems",
+        "Meep": "missing sudo apt install python3-meep python3-matplotlib python3-venv",
+        "ngspice": "missing sudo apt install ngspice",
+        "absent": "missing pip install 'pmsi[hdf5]'",
+        "pytest": f"found {pytest.__version__}",
+    }
+
+
+def test_solvers_are_found_in_the_system_python(machine, tmp_path):
+    said = machine(
+        {"site/numpy.py": "__version__ = '1.24.2'", "site/meep.py": "__version__ = '1.25'", "site/openEMS.py": ""}
+    )
+    assert said["Meep"].startswith(f"found 1.25 in {tmp_path}/system/python3")
+    assert "--system-site-packages" in said["Meep"]
+    assert said["openEMS in Python"].endswith(f"run scripts with {tmp_path}/system/python3")
+
+
+def test_what_is_broken_comes_with_its_cause(machine):
+    said = machine(
+        {
+            "site/numpy.py": "__version__ = '2.1.0'",
+            "site/meep.py": "raise ImportError('numpy.core.multiarray failed to import')",
+            "bin/openEMS": "#!/bin/sh\necho 'libvtk.so: cannot open' >&2; exit 127",
+        }
+    )
+    assert re.fullmatch(r"broken .*multiarray.*NumPy 2\.1\.0 breaks .* 'numpy<2'", said["Meep"])
+    assert re.fullmatch(r"broken .*libvtk\.so.* --reinstall openems", said["openEMS"])
+
+
+def test_the_real_solvers_are_found(pmsi, openems, meep):
+    output = pmsi("doctor").stdout
+    for name in (r"openEMS +\d", "openEMS in Python", r"Meep +\d"):
+        assert re.search(f"^found +{name}", output, re.MULTILINE), output

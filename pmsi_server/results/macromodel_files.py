@@ -5,15 +5,12 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from pmsi_server import __version__
-from pmsi_server.arrays import Complex
 from pmsi_server.network.macromodel.build import Macromodel
 from pmsi_server.network.macromodel.foster import FosterCircuit
 from pmsi_server.results.netlist import format_netlist, subcircuit_name
 from pmsi_server.results.network_input import SampledNetwork
-from pmsi_server.results.summary import finite
+from pmsi_server.results.summary import finite, pairs
 from pmsi_server.results.touchstone import format_touchstone
 from solver_adapters.errors import InputError
 from solver_adapters.result import check_writable
@@ -47,8 +44,8 @@ def summarize(model: Macromodel, source: SampledNetwork) -> dict[str, Any]:
         "form_reason": model.circuit,
         "subcircuit": subcircuit_name(source.name),
         "z0": source.impedances,
-        "poles": _pairs(network.poles * model.unit),
-        "residues": None if isinstance(network, FosterCircuit) else _pairs(network.residues * model.unit),
+        "poles": pairs(network.poles * model.unit),
+        "residues": None if isinstance(network, FosterCircuit) else pairs(network.residues * model.unit),
         "constant": None if isinstance(network, FosterCircuit) else network.constant.tolist(),
         "foster_test": _foster_test(model),
     }
@@ -96,13 +93,9 @@ def _touchstone_name(source: SampledNetwork) -> str:
 def _foster_test(model: Macromodel) -> dict[str, Any] | None:
     if not (test := model.foster_test):
         return None
-    poles = zip(_pairs(test.poles * model.unit), test.shortfalls, strict=True)
+    poles = zip(pairs(test.poles * model.unit), test.shortfalls, strict=True)
     return {
         "parameter": test.circuit.kind,
         "error": finite(test.error),
         "poles": [{"pole": pole, "shortfall": finite(shortfall)} for pole, shortfall in poles],
     }
-
-
-def _pairs(values: Complex) -> list[Any]:
-    return list(np.stack([values.real, values.imag], axis=-1).tolist())

@@ -71,24 +71,28 @@ def _foster(circuit: FosterCircuit, unit: float, impedances: Real) -> list[str]:
     For Y, each section is driven by windings in series, one for each port. For Z, each port is.
     """
     is_admittance, level = circuit.kind == "Y", float(np.mean(impedances))
-    ratios = np.array([section.turns for section in circuit.sections]).reshape(-1, circuit.ports)
-    ratios = ratios * (impedances / level) ** (-0.5 if is_admittance else 0.5)
+    ratios = circuit.turns * (impedances / level) ** (-0.5 if is_admittance else 0.5)
     pins, nodes = [f"p{port + 1}" for port in range(circuit.ports)], [f"s{k + 1}" for k in range(len(ratios))]
-    lines = []
+    lines, feet = [], {}
     for node, section in zip(nodes, circuit.sections, strict=True):
         frequency = "" if section.pole is None else f": the pole at {section.pole.imag * unit / (2 * np.pi):.7g} Hz"
         lines += [f"* section {node}{frequency}"]
         lines += (_series_section if is_admittance else _parallel_section)(node, section, level, unit)
+        if is_admittance and section.inner and section.loss:
+            feet[node] = f"{node}_foot"
     stacks, others, ratios = (nodes, pins, ratios) if is_admittance else (pins, nodes, ratios.T)
     for stack, row in zip(stacks, ratios, strict=True):
-        lines += [f"* transformers of {stack}", *_windings(stack, dict(zip(others, row, strict=True)))]
+        lines += [
+            f"* transformers of {stack}",
+            *_windings(stack, feet.get(stack, "0"), dict(zip(others, row, strict=True))),
+        ]
     return lines
 
 
-def _windings(node: str, ratios: dict[str, float]) -> list[str]:
-    """V(node) = sum ratio V(other), and each other node gets its ratio of the current that flows in at `node`."""
+def _windings(node: str, foot: str, ratios: dict[str, float]) -> list[str]:
+    """V(node, foot) = sum ratio V(other), and each other node gets its ratio of the current that flows in at `node`."""
     wound = [(other, ratio) for other, ratio in ratios.items() if ratio]
-    taps = [*(f"{node}_{other}" for other, _ in wound), "0"]
+    taps = [*(f"{node}_{other}" for other, _ in wound), foot]
     lines = [f"V{node} {node} {taps[0]} 0"]
     for (other, ratio), top, bottom in zip(wound, taps[:-1], taps[1:], strict=True):
         lines += [_element(f"E{top}", f"{top} {bottom} {other} 0", ratio)]
@@ -97,9 +101,14 @@ def _windings(node: str, ratios: dict[str, float]) -> list[str]:
 
 
 def _series_section(node: str, section: Section, level: float, unit: float) -> list[str]:
-    """G and C side by side, then L, then R. A tiny R loses no digits if it is the one at the ground."""
-    tank = {} if section.inner is None else _tank(*section.inner, level, unit)
-    return _chain(node, [tank, *_coil(section.loss, section.storage, level, unit)])
+    """L, then G and C side by side, with R at the foot of the windings. Without G and C, R takes their place.
+
+    A tiny R or a huge C costs the simulator no digits if one of its ends is the ground.
+    """
+    inductor, resistor = _coil(section.loss, section.storage, level, unit)
+    if section.inner is None:
+        return _chain(node, [inductor, resistor])
+    return _chain(node, [inductor, _tank(*section.inner, level, unit)]) + _chain(f"{node}_foot", [resistor])
 
 
 def _parallel_section(node: str, section: Section, level: float, unit: float) -> list[str]:

@@ -87,9 +87,10 @@ def _values(contents: Contents) -> tuple[Real, Complex]:
 
 
 def _check_finite(frequencies: Real, values: Complex) -> None:
-    if len(missing := np.flatnonzero(np.isnan(values).all(axis=(0, 1))) + 1) and len(missing) < values.shape[1]:
-        ports = ("port " if len(missing) == 1 else "ports ") + ", ".join(map(str, missing))
-        raise InputError(f"the columns of {ports} were not measured, and hold nan: run the other excitations")
+    is_missing = np.isnan(values).all(axis=0)
+    if is_missing.any() and not is_missing.all():
+        ports = ", ".join(map(str, np.flatnonzero(is_missing.any(axis=0)) + 1))
+        raise InputError(f"S is not measured, and holds nan, with port {ports} driven: run the other excitations")
     if len(faulty := np.argwhere(~np.isfinite(values))):
         at, row, column = faulty[0]
         raise InputError(f"entry ({row + 1},{column + 1}) is not a finite number at {frequencies[at]:g} Hz")

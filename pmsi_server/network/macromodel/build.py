@@ -105,7 +105,7 @@ def build_macromodel(
     if synthesis and synthesis.error <= enough:
         network, is_passive, finding = synthesis.circuit, True, "passive, as every element is positive"
     elif must_be_passive and (model := passive_model(search, basis, aim=reachable, enough=enough, allowed=allowed)):
-        network, is_passive, finding = model, True, "passive at all frequencies, by the Hamiltonian test"
+        network, is_passive, finding = model, True, "passive at all frequencies, by an exact test"
     else:
         network = search.fit.model
         is_passive, finding = _unenforced(network, frequencies[-1])

@@ -11,7 +11,8 @@ import scipy.linalg
 
 from pmsi_server.arrays import Complex, Mask, Real
 from pmsi_server.network.macromodel.bases import partial_fraction_slopes
-from pmsi_server.network.macromodel.least_squares import Fit, minimise_nonnegative
+from pmsi_server.network.macromodel.least_squares import Fit
+from pmsi_server.network.macromodel.linear_algebra import minimise_nonnegative
 from pmsi_server.network.macromodel.rational import RationalModel, functions, is_reciprocal
 from pmsi_server.network.macromodel.refinement import PoleSlopes
 
@@ -76,6 +77,7 @@ class Projection:
         slopes = PoleSlopes(self.fit, model.coefficients)
         own = partial_fraction_slopes(self.fit.poles, self.cuts.omega) - self.rows @ slopes.absorbed
         pull = (own * (self.cuts.directions @ slopes.coefficients.T)).real @ slopes.unknowns
-        free_step, give = slopes.solve(slopes.descent, damping), slopes.solve(pull.T, damping)
-        forces = minimise_nonnegative(self.gram + pull @ give, self.excess + pull @ free_step)
-        return slopes.moved(free_step - give @ forces)
+        whitening = slopes.whitening(damping)
+        free_step, give = whitening @ slopes.descent, whitening @ pull.T
+        forces = minimise_nonnegative(self.gram + give.T @ give, self.excess + free_step @ give)
+        return slopes.moved((free_step - give @ forces) @ whitening)

@@ -19,7 +19,7 @@ _MOST_POLE_STEPS = 20
 _MOST_EXACT_TESTS = 10
 # Cuts only approach the limit, so they aim below it, by this share of the model's error.
 _MARGIN = 0.1
-_LEAST_MARGIN = 1e-9
+_LEAST_MARGIN = 1e-12
 
 
 @dataclass(frozen=True)

@@ -16,8 +16,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from pmsi_server.arrays import Complex, Real
-from pmsi_server.network.macromodel.immittance import Immittance, loaded, to_scattering
+from pmsi_server.network.macromodel.immittance import SIGNS, Immittance, loaded
 from pmsi_server.network.macromodel.rational import RationalModel, rms, stable
+
+_STIFF = 1e4
 
 
 @dataclass(frozen=True)
@@ -52,14 +54,28 @@ class FosterCircuit:
         poles = np.array([section.pole for section in self.sections if section.pole], complex)
         return stable(np.unique(poles))
 
+    @property
+    def turns(self) -> Real:
+        """One row a section."""
+        return np.array([section.turns for section in self.sections]).reshape(-1, self.ports)
+
     def immittance(self, omega: Real) -> Complex:
         values = np.array([section(omega) for section in self.sections], complex).reshape(-1, len(omega))
-        turns = np.array([section.turns for section in self.sections]).reshape(-1, self.ports)
-        total: Complex = np.tensordot(values.T, turns[:, :, None] * turns[:, None, :], 1)
+        total: Complex = np.tensordot(values.T, self.turns[:, :, None] * self.turns[:, None, :], 1)
         return total
 
     def __call__(self, omega: Real) -> Complex:
-        return to_scattering(self.kind, self.immittance(omega))
+        """S. Where a section is nearly infinite, its current is an unknown of its own, so that no digits are lost."""
+        total, identity = self.immittance(omega), np.eye(self.ports)
+        is_stiff = np.abs(total).max(axis=(1, 2)) > _STIFF
+        total[is_stiff] = 0
+        inverse = loaded(total)
+        for at in np.flatnonzero(is_stiff):
+            values = np.concatenate([section(omega[at : at + 1]) for section in self.sections])
+            turns = self.turns[values != 0]
+            bordered = np.block([[identity, turns.T], [turns, -np.diag(1 / values[values != 0])]])
+            inverse[at] = np.linalg.inv(bordered)[: self.ports, : self.ports]
+        return SIGNS[self.kind] * (2 * inverse - identity)
 
 
 @dataclass(frozen=True)
@@ -105,7 +121,7 @@ def synthesize(model: RationalModel, response: Immittance, *, negligible: float)
     rest = [Section(turns, 1 / size, 0) for size, turns in _positive_parts(constant)]
     rest += [Section(turns, 0, 0, (0, size)) for size, turns in _positive_parts(model.linear)]
     circuit = FosterCircuit(response.kind, model.ports, (*sections, *filter(matters, rest)))
-    return Synthesis(circuit, response.error_of(circuit.immittance(omega)), model.poles, np.array(shortfalls))
+    return Synthesis(circuit, rms(circuit(omega) - response.scattering), model.poles, np.array(shortfalls))
 
 
 def _resonators(pole: complex, residue: Complex, matters: Callable[[Section], bool]) -> list[Section]:

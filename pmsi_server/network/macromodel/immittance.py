@@ -10,7 +10,7 @@ from pmsi_server.arrays import Complex, Real
 from pmsi_server.network.macromodel.least_squares import Fit, Response
 from pmsi_server.network.macromodel.rational import RationalModel, rms, stable
 
-_SIGNS = {"Y": 1, "Z": -1}
+SIGNS = {"Y": 1, "Z": -1}
 _AS_GOOD_AS_INFINITE = 1e7
 
 
@@ -22,10 +22,6 @@ def loaded(matrices: Complex) -> Complex:
 def cayley(matrices: Complex) -> Complex:
     """(I + X)^-1 (I - X). It turns S into y, y into S, -S into z, and z into -S."""
     return 2 * loaded(matrices) - np.eye(matrices.shape[1])
-
-
-def to_scattering(kind: str, immittance: Complex) -> Complex:
-    return _SIGNS[kind] * cayley(immittance)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,11 +42,8 @@ class Immittance(Response):
         return 0.0
 
     def error(self, fit: Fit) -> float:
-        return self.error_of(fit.model(self.omega))
-
-    def error_of(self, immittance: Complex) -> float:
         try:
-            return rms(to_scattering(self.kind, immittance) - self.scattering)
+            return rms(SIGNS[self.kind] * cayley(fit.model(self.omega)) - self.scattering)
         except np.linalg.LinAlgError:
             return np.inf
 
@@ -58,7 +51,7 @@ class Immittance(Response):
 def immittances(omega: Real, scattering: Complex) -> list[Immittance]:
     """Those of Y and Z that exist. A series element has no Z, a shunt element no Y, and a wire has neither."""
     found = []
-    for kind, sign in _SIGNS.items():
+    for kind, sign in SIGNS.items():
         # A trace of loss keeps a short or an open at one frequency, such as DC, finite.
         matrices = cayley(sign * scattering * (1 - 1e-13))
         if np.median(np.abs(matrices).max(axis=(1, 2))) < _AS_GOOD_AS_INFINITE:

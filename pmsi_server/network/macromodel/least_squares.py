@@ -5,14 +5,13 @@ from functools import cached_property
 
 import numpy as np
 import scipy.linalg
-import scipy.optimize
 
 from pmsi_server.arrays import Complex, Real
 from pmsi_server.network.macromodel.bases import order_of
+from pmsi_server.network.macromodel.linear_algebra import ROUNDING, thin_qr
 from pmsi_server.network.macromodel.rational import RationalModel, functions, is_reciprocal
 
 _MOST_MIXTURES = 6
-_ROUNDING = 1e-14
 # A term of height 1 costs as much as this share of the error aimed at. Without that price, terms that are huge
 # outside the band or between two samples buy a little accuracy, and no passive model lies near the result.
 _PRICE_OF_HEIGHT = 0.02
@@ -49,8 +48,9 @@ class Response:
 
         The principal components are dealt out in turn and summed, so that none is left out.
         """
-        directions = np.linalg.eigh(self.entries.T @ self.entries)[1][:, ::-1]
-        count = min(_MOST_MIXTURES, len(directions))
+        _, sizes, components = np.linalg.svd(self.entries, full_matrices=False)
+        directions = components[: max(1, np.count_nonzero(sizes > 10 * ROUNDING * sizes[0]))].T
+        count = min(_MOST_MIXTURES, directions.shape[1])
         dealt = np.column_stack([directions[:, first::count].sum(axis=1) for first in range(count)])
         mixtures: Complex = self.matrices.reshape(len(self.omega), -1) @ dealt
         return mixtures
@@ -73,8 +73,8 @@ class Fit:
         self.response, self.poles, self.aim, self.order = response, poles, aim, order_of(poles)
         columns = response.rows(functions(poles, response.omega, linear=response.linear))
         price = response.price_of_height(aim) * np.sqrt(len(response.omega))
-        ridge = np.maximum(price, _ROUNDING * np.linalg.norm(columns, axis=0))
-        q, self.r = scipy.linalg.qr(np.vstack([columns, np.diag(ridge)]), mode="economic", check_finite=False)
+        ridge = np.maximum(price, ROUNDING * np.linalg.norm(columns, axis=0))
+        q, self.r = thin_qr(np.vstack([columns, np.diag(ridge)]))
         self.q: Real = q[: len(columns)]
         self.coefficients: Real = self.solve(self.q.T @ response.entries)
         self.misfit: Real = response.entries - columns @ self.coefficients
@@ -98,17 +98,3 @@ class Fit:
 
     def with_poles(self, poles: Complex) -> "Fit":
         return Fit(self.response, poles, self.aim)
-
-
-def minimise_nonnegative(gram: Real, pull: Real) -> Real:
-    """The x >= 0 that minimises x^T gram x / 2 - x^T pull, as a non-negative least-squares problem."""
-    if not np.any(pull > 0):
-        return np.zeros(len(pull))
-    scale = np.sqrt(np.diag(gram))
-    values, vectors = np.linalg.eigh(gram / np.outer(scale, scale))
-    # Nearly equal unknowns make the matrix singular.
-    roots = np.sqrt(np.maximum(values, _ROUNDING * values[-1]))
-    right = vectors.T @ (pull / scale) / roots
-    size = np.linalg.norm(right)
-    solution: Real = scipy.optimize.nnls((vectors * roots).T, right / size, maxiter=100 * len(gram))[0] * size / scale
-    return solution

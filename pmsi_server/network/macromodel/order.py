@@ -16,6 +16,7 @@ HIGHEST_ORDER = 600
 _GROWTH = 0.3
 _RELOCATIONS = 2
 _STEPS = 12
+_CANDIDATES = 2
 # More poles count as progress if they take the error below this share of the best so far.
 _PROGRESS = 0.95
 # Refinement rarely gains more than this factor, so it is not tried from further away.
@@ -42,14 +43,14 @@ def fit_to_target(
     while fit.error > target:
         if limit := _limit(fit, best, idle_rounds, highest):
             best = refine(best, enough=target, steps=_STEPS)
-            best = _pruned(best, target if best.error <= target else best.error / np.sqrt(_PROGRESS))
+            best = _pruned(best, target if best.error <= target else best.error / np.sqrt(_PROGRESS), basis)
             return Search(best, limit if best.error > target else None)
         pairs = min(max(2, round(_GROWTH * fit.order / 2)), (highest - fit.order) // 2)
         fit = _settled(Fit(response, _with_more_poles(fit, pairs), max(target, fit.error / 10)), target, basis)
         idle_rounds += 1
         if _predicted_error(fit) < _PROGRESS * _predicted_error(best):
             best, idle_rounds = fit, 0
-    return Search(_pruned(min(fit, Fit(response, fit.poles, target), key=lambda fit: fit.error), target))
+    return Search(_pruned(min(fit, Fit(response, fit.poles, target), key=lambda fit: fit.error), target, basis))
 
 
 def _with_more_poles(fit: Fit, pairs: int) -> Complex:
@@ -107,8 +108,8 @@ def _complex_misfit(fit: Fit) -> Complex:
     return real + 1j * imaginary
 
 
-def _pruned(fit: Fit, target: float) -> Fit:
-    """Take out the poles that are missed least, many at a time while that works."""
+def _pruned(fit: Fit, target: float, basis: Basis | None) -> Fit:
+    """Take out the poles that are missed least: many at a time while that works, then one order at a time."""
     most = len(fit.poles)
     while fit.order and most:
         losses = _losses(fit)
@@ -116,15 +117,27 @@ def _pruned(fit: Fit, target: float) -> Fit:
         # The slack in the error pays for some, and the poles that stay may make up for more.
         slack = fit.cost * ((target / fit.error) ** 2 - 1) if fit.error else np.inf
         count = min(most, max(1, len(ranked) // 10, int(np.searchsorted(np.cumsum(losses[ranked]), slack))))
-        kept, weakest = np.delete(fit.poles, ranked[:count]), fit.poles[ranked[0]]
-        trial = refine(fit.with_poles(kept), enough=target, steps=_STEPS)
-        if trial.error > target and count == 1 and weakest.imag:
-            trial = refine(fit.with_poles(stable(np.append(kept, -abs(weakest)))), enough=target, steps=_STEPS)
+        trial = refine(fit.with_poles(np.delete(fit.poles, ranked[:count])), enough=target, steps=_STEPS)
         if trial.error <= target:
             fit = trial
         else:
             most = count // 2
+    while fit.order and (smaller := _one_order_less(fit, target, basis)):
+        fit = smaller
     return fit
+
+
+def _one_order_less(fit: Fit, target: float, basis: Basis | None) -> Fit | None:
+    """Refinement cannot turn a pair into real poles or the reverse, so vector fitting has a go as well."""
+    for weak in np.argsort(_losses(fit))[:_CANDIDATES]:
+        stand_in = [-abs(fit.poles[weak])] if fit.poles[weak].imag else []
+        trial = fit.with_poles(stable(np.append(np.delete(fit.poles, weak), stand_in)))
+        trial = _settled(trial, target, basis) if trial.order and trial.error > target else trial
+        if trial.error <= target:
+            return trial
+        if trial.error > _WITHIN_REACH * target:
+            break
+    return None
 
 
 def _losses(fit: Fit) -> Real:

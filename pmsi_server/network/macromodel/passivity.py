@@ -11,6 +11,9 @@ INFINITY = 1e30
 LIMIT = 1 + 1e-10
 _GRID_STEP = 0.2
 _HALVINGS = 8
+# This many samples take a fraction of the time that the Hamiltonian's eigenvalues do.
+_SAMPLES_PER_CUBED_STATE = 2e-5
+_SAMPLES_AT_ONCE = 1000
 
 
 def gains(matrices: Complex) -> Real:
@@ -25,10 +28,51 @@ def violations(model: RationalModel) -> Real:
     A singular value can cross the limit only at an imaginary eigenvalue of the Hamiltonian, so one sample between
     each two of them decides. Every eigenvalue is taken for such a border, so no tolerance has to sort them.
     """
+    if is_bounded(model, most_samples=_SAMPLES_PER_CUBED_STATE * (model.order * model.ports) ** 3):
+        return np.zeros(0)
     borders = np.unique(np.append(np.abs(_hamiltonian_eigenvalues(model).imag), 0))
     omega = np.concatenate([[0], (borders[:-1] + borders[1:]) / 2, [2 * borders[-1] + 1, INFINITY]])
     found: Real = omega[gains(model(omega)) > LIMIT]
     return found
+
+
+def is_bounded(model: RationalModel, *, most_samples: float) -> bool:
+    """A proof of passivity that is quick for large models with some loss. False proves nothing.
+
+    Between two frequencies h apart, S is within h^2 max |S''| / 8 of a straight line, on which the gain is largest at
+    an end. And |S''| <= sum 2 |R| / distance^3 over the poles. Intervals are halved until that bound is below 1.
+    """
+    grid = search_grid(model.poles)[:-1]
+    if len(grid) > most_samples or not model.order:
+        return False
+    is_pair, sizes = model.poles.imag > 0, np.linalg.norm(model.residues, 2, axis=(1, 2))
+    poles, sizes = np.append(model.poles, model.poles[is_pair].conj()), np.append(sizes, sizes[is_pair])
+    room = 1 - np.linalg.norm(model.constant, 2)
+    if room <= 0:
+        return False
+    # From here on, all the terms together are smaller than the room that the constant leaves.
+    end = np.abs(poles).max() + sizes.sum() / room
+    grid = np.append(grid, grid[-1] * 2.0 ** np.arange(1, np.log2(max(end / grid[-1], 1)) + 2))
+
+    def gains_at(omega: Real) -> Real:
+        parts = np.array_split(omega, 1 + len(omega) // _SAMPLES_AT_ONCE)
+        return np.concatenate([gains(model(part)) for part in parts])
+
+    heights, samples = gains_at(grid), len(grid)
+    ends, end_gains = np.array([grid[:-1], grid[1:]]), np.array([heights[:-1], heights[1:]])
+    while end_gains.max() < 1:
+        distances = np.abs(1j * np.clip(poles.imag, ends[0, :, None], ends[1, :, None]) - poles)
+        is_open = end_gains.max(axis=0) + (ends[1] - ends[0]) ** 2 / 4 * (distances**-3.0 @ sizes) > 1
+        samples += int(is_open.sum())
+        if not is_open.any() or samples > most_samples:
+            return not is_open.any()
+        middles = ends[:, is_open].mean(axis=0)
+        ends, end_gains = _halves(ends[:, is_open], middles), _halves(end_gains[:, is_open], gains_at(middles))
+    return False
+
+
+def _halves(ends: Real, middles: Real) -> Real:
+    return np.hstack([[ends[0], middles], [middles, ends[1]]])
 
 
 def _hamiltonian_eigenvalues(model: RationalModel) -> Complex:

@@ -8,8 +8,9 @@ import scipy.linalg
 from pmsi_server.arrays import Complex, Real
 from pmsi_server.network.macromodel.bases import layout, order_of, partial_fraction_states, partial_fractions
 
-# Rounding cannot tell a pole nearer to the axis from one on it.
+# Nearer to the axis than this, a sample on the pole would lose too many digits.
 _LEAST_DAMPING = 1e-12
+_HIGHEST_Q = 1e9
 # Beyond this, a pole's term is a constant to any accuracy that data has.
 _FARTHEST = 1e6
 
@@ -81,7 +82,8 @@ def polynomial_terms(omega: Real, *, linear: bool) -> Complex:
 def stable(poles: Complex) -> Complex:
     """The poles in the left half plane, mirrored there if need be, and sorted by frequency."""
     frequency = np.minimum(np.abs(poles.imag), _FARTHEST)
-    placed: Complex = -np.clip(np.abs(poles.real), _LEAST_DAMPING, _FARTHEST) + 1j * frequency
+    least = _LEAST_DAMPING + frequency / (2 * _HIGHEST_Q)
+    placed: Complex = -np.clip(np.abs(poles.real), least, _FARTHEST) + 1j * frequency
     return placed[np.argsort(frequency, kind="stable")]
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from pmsi_server.arrays import Complex, Real
 from pmsi_server.network.macromodel.bases import layout
 from pmsi_server.network.macromodel.immittance import Immittance, loaded
-from pmsi_server.network.macromodel.least_squares import minimise_nonnegative
+from pmsi_server.network.macromodel.linear_algebra import minimise_nonnegative
 from pmsi_server.network.macromodel.rational import RationalModel, functions, stable
 
 _MOST_ROUNDS = 40

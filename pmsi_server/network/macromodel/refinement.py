@@ -6,6 +6,7 @@ import scipy.linalg
 from pmsi_server.arrays import Complex, Real
 from pmsi_server.network.macromodel.bases import layout, partial_fraction_slopes
 from pmsi_server.network.macromodel.least_squares import Fit
+from pmsi_server.network.macromodel.linear_algebra import square_roots
 from pmsi_server.network.macromodel.rational import stable
 
 _FIRST_DAMPING = 1e-3
@@ -27,7 +28,7 @@ class PoleSlopes:
         self.unknowns: Real = scipy.linalg.block_diag(owned, owned[:, fit.poles.imag > 0])
         self.coefficients: Real = np.tile(coefficients[: fit.order].reshape(fit.order, -1), (2, 1))
         slopes = fit.response.rows(partial_fraction_slopes(fit.poles, fit.response.omega))
-        self.absorbed: Real = fit.q.T @ slopes
+        self.absorbed = fit.q.T @ slopes
         """The part of each slope that the coefficients can make up for, in the fit's Q."""
         rest = slopes - fit.q @ self.absorbed
         # The part of `rest` that lies in the rows of the price of height.
@@ -36,11 +37,10 @@ class PoleSlopes:
         self.curvature: Real = self.unknowns.T @ gram @ self.unknowns
         self.descent: Real = np.sum((slopes.T @ fit.misfit) * self.coefficients, axis=1) @ self.unknowns
 
-    def solve(self, right: Real, damping: float) -> Real:
+    def whitening(self, damping: float) -> Real:
+        """W, where W^T W is the inverse of the damped curvature."""
         # A step of 1 changes any pole by about its own width, so the cost is the one scale that all unknowns need.
-        added = damping * self.cost + 1e-15 * np.diag(self.curvature)
-        solution: Real = np.linalg.solve(self.curvature + np.diag(added), right)
-        return solution
+        return square_roots(self.curvature + damping * self.cost * np.eye(len(self.curvature)))[1]
 
     def moved(self, step: Real) -> Complex:
         step, count = np.clip(step, -_LONGEST_STEP, _LONGEST_STEP), len(self.poles)
@@ -60,7 +60,8 @@ def refine(fit: Fit, *, enough: float, steps: int) -> Fit:
             break
         slopes = PoleSlopes(fit, fit.coefficients)
         for _ in range(_MOST_REFUSALS):
-            trial = fit.with_poles(slopes.moved(slopes.solve(slopes.descent, damping)))
+            whitening = slopes.whitening(damping)
+            trial = fit.with_poles(slopes.moved(whitening @ slopes.descent @ whitening))
             if trial.cost < fit.cost:
                 damping /= 4
                 break

@@ -13,6 +13,7 @@ from pmsi_server.network.macromodel.least_squares import Fit, Response, Unusable
 from pmsi_server.network.macromodel.order import HIGHEST_ORDER, Search, fit_to_target
 from pmsi_server.network.macromodel.rational import RationalModel, rms, stable
 from pmsi_server.network.macromodel.realizable_fit import fit_realizable
+from pmsi_server.network.macromodel.refinement import refine
 from pmsi_server.network.macromodel.zy_si import check_grid, identify_poles
 
 NO_POLES = np.zeros(0, complex)
@@ -23,12 +24,15 @@ _SHARE_FOR_FIT = 0.5
 def passive_model(
     search: Search, basis: Basis | None, *, aim: float, enough: float, allowed: float
 ) -> RationalModel | None:
-    """More poles are tried while the error is above `enough`.
+    """A few more poles are tried while the error is above `enough`, and many more only while it is above `allowed`.
 
-    If none of the tries gets there, the first within `allowed` is taken, or else the best.
+    If no try gets to `enough`, the first within `allowed` is taken, or else the best.
     """
-    response, tried = search.fit.response, []
+    response = search.fit.response
+    tried: list[tuple[float, RationalModel]] = []
     for fit in _roomier_fits(search, basis, aim):
+        if fit.order > _a_few_more(search.fit) and any(error == allowed for error, _ in tried):
+            break
         if model := enforce(fit, enough=aim):
             error = rms(model(response.omega) - response.matrices)
             if error <= enough:
@@ -42,12 +46,13 @@ def _roomier_fits(search: Search, basis: Basis | None, aim: float) -> Iterator[F
     yield fit
     if not search.limit:
         # A model that only just reaches its target often does so with terms that are wild outside the band.
-        fit = fit_to_target(fit.response, aim / 3, fit.poles, basis, highest=_room_for(fit.poles)).fit
+        fit = fit_to_target(fit.response, aim / 3, fit.poles, basis, highest=_a_few_more(fit)).fit
         yield fit
     # These can hold the gain down outside the band, and change little inside it.
     lowest = fit.response.omega[0]
-    outside = np.array([1.1, 1.5, 3, *([lowest / 1.1, lowest / 2] if lowest > 0.1 else [])])
-    yield fit.with_poles(stable(np.append(fit.poles, outside * (1j - 0.2))))
+    for ratios in (np.array([1.5]), np.array([1.1, 1.5, 3])):
+        outside = np.append(ratios, lowest / ratios if lowest > 0.1 else [])
+        yield fit.with_poles(stable(np.append(fit.poles, outside * (1j - 0.2))))
 
 
 def immittance_fits(response: Response, allowed: float, basis: Basis, like: Complex) -> list[Fit]:
@@ -61,7 +66,8 @@ def by_zy_si(response: Response, target: float) -> tuple[Search, list[Fit]]:
     check_grid(response.omega)
     aim, fits = _SHARE_FOR_FIT * target, []
     for form in immittances(response.omega, response.matrices):
-        poles = identify_poles(form)
+        # The window hides what lies at DC and above the band, so each gets a first guess.
+        poles = np.append(identify_poles(form), [-0.01, 1.5j - 0.01])
         fits.append(fit_to_target(form, aim, poles, None, highest=_room_for(poles)).fit)
     if not fits:
         raise UnusableDataError("the network has neither a Z nor a Y matrix, which zy-si needs: use the default method")
@@ -72,7 +78,8 @@ def by_zy_si(response: Response, target: float) -> tuple[Search, list[Fit]]:
 def foster_circuit(fits: list[Fit], allowed: float) -> Synthesis:
     """The circuit with the fewest sections within `allowed`, or else the most accurate one."""
     found = []
-    for fit in fits:
+    # A fit that is only just good enough has residues that are further from the true, realizable ones.
+    for fit in (refine(rough, enough=0, steps=20) for rough in fits):
         assert isinstance(fit.response, Immittance)
         negligible = 0.1 * allowed / np.sqrt(1 + len(fit.poles))
         found.append(direct := synthesize(fit.model, fit.response, negligible=negligible))
@@ -83,6 +90,10 @@ def foster_circuit(fits: list[Fit], allowed: float) -> Synthesis:
             tested = refit if refit.error <= allowed else direct
             found.append(Synthesis(refit.circuit, refit.error, tested.poles, tested.shortfalls))
     return min(found, key=lambda synthesis: (max(synthesis.error, allowed), len(synthesis.circuit.sections)))
+
+
+def _a_few_more(fit: Fit) -> int:
+    return fit.order * 6 // 5 + 4
 
 
 def _room_for(poles: Complex) -> int:

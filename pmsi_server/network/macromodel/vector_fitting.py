@@ -4,9 +4,9 @@ import numpy as np
 import scipy.linalg
 
 from pmsi_server.arrays import Complex, Real
-from pmsi_server.estimation.hankel import compress
 from pmsi_server.network.macromodel.bases import Basis
 from pmsi_server.network.macromodel.least_squares import Response
+from pmsi_server.network.macromodel.linear_algebra import thin_qr, triangle
 from pmsi_server.network.macromodel.rational import polynomial_terms, stable
 
 _SMALLEST_CONSTANT = 1e-8
@@ -21,12 +21,12 @@ def relocate(response: Response, poles: Complex, basis: Basis) -> Complex:
     """
     fractions = basis.values(poles, response.omega)
     numerator = response.rows(np.hstack([fractions, polynomial_terms(response.omega, linear=response.linear)]))
-    span = scipy.linalg.qr(numerator, mode="economic", check_finite=False)[0]
+    span = thin_qr(numerator)[0]
     sigma = np.hstack([fractions, np.ones((len(fractions), 1))])
     triangles = []
     for entry in response.mixtures.T:
         product = response.rows(entry[:, None] * sigma)
-        triangles.append(compress(product - span @ (span.T @ product)))
+        triangles.append(triangle(product - span @ (span.T @ product)))
     equations = np.vstack(triangles)
 
     size = np.linalg.norm(response.rows(response.mixtures))

@@ -1,6 +1,7 @@
 """Whether `converged` results are right, and how early they come, on generated signals or recorded runs.
 
 accuracy.py --signals FIRST_SEED COUNT [--set e_f=1e-6]
+accuracy.py --signals FIRST_SEED COUNT --later
 accuracy.py --runs FOLDER...
 """
 
@@ -8,14 +9,14 @@ import argparse
 import json
 import time
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks.cases.harness import record_problem, run_engine, signal_problem
+from benchmarks.cases.harness import known_lines, record_problem, run_engine, signal_problem
 from benchmarks.cases.records import Record
 from benchmarks.cases.signals import generate
 from pmsi_server.engine.settings import Settings
@@ -32,6 +33,7 @@ class Trial:
     estimate: float = np.nan
     speed_up: float = np.nan
     is_faint: bool = False
+    is_wrong_alone: bool = False
 
 
 def judged(name, kind, problem, samples, settings):
@@ -47,14 +49,26 @@ def judged(name, kind, problem, samples, settings):
     return trial, run.history[-1].prediction
 
 
-def try_signal(seed, settings):
-    signal = generate(seed)
+def try_signal(seed, settings, signal=None, known_lines=()):
+    signal = signal or generate(seed)
     samples = signal.samples()
-    trial, prediction = judged(f"{signal.kind}_{seed}", signal.kind, signal_problem(signal, samples), samples, settings)
+    problem = replace(signal_problem(signal, samples), known_lines=known_lines)
+    trial, prediction = judged(f"{signal.kind}_{seed}", signal.kind, problem, samples, settings)
     trial.is_faint = signal.has_faint_line(Settings().hidden_q, Settings(**settings).tolerance)
     if prediction:
         frequencies = signal.frequencies()
         trial.error = signal.error(prediction.spectrum(frequencies), frequencies)
+    return trial
+
+
+def try_later_signal(seed, settings):
+    """A second excitation that knows the first one's lines. Its speed-up is over the same run without them."""
+    first = generate(seed)
+    samples = first.samples()
+    with threadpool_limits(1):
+        lines = known_lines(run_engine(signal_problem(first, samples), samples, **settings))
+    alone, trial = (try_signal(seed, settings, first.driven_elsewhere(), known) for known in ((), lines))
+    trial.speed_up, trial.is_wrong_alone = alone.samples / trial.samples, alone.error > Settings(**settings).tolerance
     return trial
 
 
@@ -92,6 +106,7 @@ def main():
     cases.add_argument("--signals", type=int, nargs=2, metavar=("FIRST_SEED", "COUNT"))
     cases.add_argument("--runs", type=Path, nargs="+", metavar="FOLDER", help="made by record_runs.py")
     parser.add_argument("--set", action="append", default=[], metavar="NAME=JSON")
+    parser.add_argument("--later", action="store_true", help="judge a second excitation of each signal's structure")
     parser.add_argument("--each", action="store_true", help="print every case")
     parser.add_argument("--processes", type=int, default=2)
     args = parser.parse_args()
@@ -99,7 +114,8 @@ def main():
     tolerance = Settings(**settings).tolerance
     with ProcessPoolExecutor(args.processes) as pool:
         if args.signals:
-            trials = list(pool.map(partial(try_signal, settings=settings), range(args.signals[0], sum(args.signals))))
+            attempt = partial(try_later_signal if args.later else try_signal, settings=settings)
+            trials = list(pool.map(attempt, range(args.signals[0], sum(args.signals))))
         else:
             folders = [path.parent for runs in args.runs for path in sorted(runs.glob("*/case.json"))]
             trials = list(pool.map(partial(try_run, settings=settings), folders))
@@ -108,8 +124,8 @@ def main():
             print(
                 f"{trial.name:26}{trial.verdict:11}{trial.samples:7} samples  error {trial.error:.1e}  "
                 f"estimate {trial.estimate:.1e}  speed-up {trial.speed_up:5.1f}  CPU {trial.seconds:.2f} s"
-                + "  (faint line)"
-                * trial.is_faint
+                + "  (faint line)" * trial.is_faint
+                + "  (also wrong alone)" * trial.is_wrong_alone
             )
     for kind in sorted({trial.kind for trial in trials}):
         summarize(kind, [trial for trial in trials if trial.kind == kind], tolerance)

@@ -3,7 +3,6 @@
 import contextlib
 import fcntl
 import os
-import shutil
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -78,13 +77,3 @@ def clear_excitations(path: Path) -> None:
     """A command that runs a whole job must not take over columns of an earlier one."""
     for result in excitation_results(path):
         remove(result.folder)
-        with contextlib.suppress(OSError):
-            result.folder.rmdir()
-
-
-def make_first_excitation(path: Path) -> None:
-    """Copy the single result in `path` to where a job's first excitation lies."""
-    target = path / excitation_folder(1)
-    for name in Result.load(path).details["files"]:
-        (target / name).parent.mkdir(parents=True, exist_ok=True)
-        shutil.copyfile(path / name, target / name)

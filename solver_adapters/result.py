@@ -111,7 +111,7 @@ def save(folder: Path, files: dict[str, bytes], *, links: dict[str, str] | None 
     files = files | {_MAIN_FILE: json.dumps(details, indent=1).encode() + b"\n"}
     paths = {name: _inside(folder, name) for name in files}
     try:
-        remove(folder)
+        _remove_files(folder)
         for name in sorted(files, key=lambda name: name == _MAIN_FILE):
             paths[name].parent.mkdir(parents=True, exist_ok=True)
             partial = paths[name].with_name(paths[name].name + ".partial")
@@ -127,7 +127,13 @@ def save(folder: Path, files: dict[str, bytes], *, links: dict[str, str] | None 
 
 
 def remove(folder: Path) -> None:
-    """Delete the files of the result in `folder`, if there is one, and nothing else."""
+    """Delete the files of the result in `folder`, if there is one, and the folder if it held nothing else."""
+    _remove_files(folder)
+    with contextlib.suppress(OSError):
+        folder.rmdir()
+
+
+def _remove_files(folder: Path) -> None:
     try:
         paths = [_inside(folder, name) for name in [_MAIN_FILE, *Result.load(folder).details.get("files", [])]]
     except InputError:

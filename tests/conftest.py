@@ -22,6 +22,8 @@ threadpool_limits(1)
 def _own_environment(monkeypatch):
     for name in [name for name in os.environ if name.startswith("PMSI")]:
         monkeypatch.delenv(name)
+    # Drawing takes longer than most tests' jobs do. The report's own tests turn it on.
+    monkeypatch.setenv("PMSI_REPORT", "false")
 
 
 @functools.cache
@@ -40,6 +42,12 @@ def _require(is_present, packages):
 @pytest.fixture(scope="session")
 def openems():
     _require(shutil.which("openEMS") and _imports("openEMS, CSXCAD"), "openems and python3-openems")
+
+
+@pytest.fixture(scope="session")
+def octave(openems):
+    loads = ["octave-cli", "--eval", "pkg load openems csxcad"]
+    _require(shutil.which(loads[0]) and subprocess.run(loads, capture_output=True).returncode == 0, "octave-openems")
 
 
 @pytest.fixture(scope="session")

@@ -4,7 +4,7 @@ Time is counted in samples and frequency in cycles per sample. Each signal is a 
 through a sum of rational filters, so its spectrum is the pulse's times the filters' response.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.signal import lfilter
@@ -72,6 +72,14 @@ class Signal:
         if self.dead_channel is None:
             return x
         return np.column_stack([x, self.dead_channel * np.abs(x).max() * rng.standard_normal(length)])
+
+    def driven_elsewhere(self):
+        """The same poles with new noise. For an even seed every path keeps its strength, which hides a line best."""
+        rng = np.random.default_rng([self.seed, 1])
+        factors = 3 ** rng.uniform(-1, 1, len(self.paths)) * np.exp(2j * np.pi * rng.random(len(self.paths)))
+        factors = factors if self.seed % 2 else np.ones(len(self.paths))
+        paths = [replace(path, gains=path.gains * factor) for path, factor in zip(self.paths, factors, strict=True)]
+        return replace(self, paths=paths, seed=self.seed + 10**9)
 
     def frequencies(self):
         """An even grid, and points on and beside every line."""

@@ -1,6 +1,7 @@
 """The commands, and one line for every error."""
 
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -8,15 +9,22 @@ import typer
 from pmsi_server import __version__
 from pmsi_server.cli.attach import attach
 from pmsi_server.cli.demo import demo
+from pmsi_server.cli.doctor import doctor
+from pmsi_server.cli.fit import fit
+from pmsi_server.cli.macromodel import macromodel
 from pmsi_server.cli.replay import replay
+from pmsi_server.cli.report import report
 from pmsi_server.cli.run import run
 from pmsi_server.cli.serve import serve
+from pmsi_server.cli.sweep import sweep
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (demo, attach, replay, serve):
+command: Callable[..., None]
+for command in (demo, attach, replay, fit, macromodel, report, serve, doctor):
     app.command()(command)
 # What follows the solver's name belongs to the solver.
-app.command(context_settings={"allow_interspersed_args": False})(run)
+for command in (run, sweep):
+    app.command(context_settings={"allow_interspersed_args": False})(command)
 
 
 def _print_version(wanted: bool) -> None:

@@ -48,6 +48,9 @@ class JobOptions:
     shadow: Annotated[bool, Option("--shadow", help="Decide, but let the solver finish, and show the true error.")] = (
         False
     )
+    wait_for_decay: Annotated[
+        Text, Option(metavar="DB", help="Stop only once the probes have decayed this far, for far fields and dumps.")
+    ] = None
     keep_diverging: Annotated[bool, Option("--keep-diverging", help="Do not stop an unstable run.")] = False
 
     def connect(self) -> "Client":

@@ -1,7 +1,6 @@
 """pmsi run"""
 
-import subprocess
-import threading
+from dataclasses import replace
 from typing import Annotated
 
 import typer
@@ -15,34 +14,30 @@ def run(
     command: Annotated[list[str], typer.Argument(metavar="-- COMMAND...", help="openEMS, or a script that runs it.")],
     options: JobOptions,
 ) -> None:
-    """Start openEMS, and stop it once the rest of its run can be predicted.
+    """Start openEMS or an unchanged Python or Octave script, and stop each run once the rest can be predicted.
 
-    Example: pmsi run --out results -- openEMS model.xml
+    Example: pmsi run --out results -- python3 my_antenna.py
     """
-    from solver_adapters import DaemonError, InputError
-    from solver_adapters.openems.attach import Launch
+    from solver_adapters import Client
+    from solver_adapters.openems.launch import Launch, is_script
+    from solver_adapters.run_folders import RunFolders
 
-    with options.connect() as client:
-        interrupt = catch_interrupts()
-        launch = Launch(command, tell)
-        try:
-            result = launch.follow(client, interrupt=interrupt)
-        except (InputError, DaemonError) as problem:
-            if launch.process.poll() is None and not interrupt.is_set():
-                tell(f"{problem}; {command[0]} runs on to its own end")
-            raise
-        finally:
-            client.close()
-            status = _wait_for(launch.process, interrupt)
+    folders = RunFolders(options.out.absolute(), options.excitation, is_script=is_script(command))
+    interrupt = catch_interrupts()
+    # Started now, a private daemon is ready when the solver is, and a bad option is refused before that starts.
+    with replace(options, excitation=folders.first[1]).connect() as first:
+
+        def connect(structure: str | None) -> Client:
+            out, excitation = place = folders.place(structure)
+            return first if place == folders.first else replace(options, out=out, excitation=excitation).connect()
+
+        launch = Launch(command, connect, interrupt=interrupt, tell=tell)
+        status = launch.run()
+    verdict = max((report_job(result, options) for result in folders.finish(launch.results)), default=0)
+    status = status if status >= 0 else 128 - status
+    passes_through = status and is_script(command) and not interrupt.is_set()
+    if launch.faults and not passes_through:
+        raise launch.faults[0]
     if status:
-        tell(f"{command[0]} ended with status {status}")
-    raise typer.Exit(report_job(result, options) or (status if status >= 0 else 128 - status))
-
-
-def _wait_for(process: "subprocess.Popen[bytes]", interrupt: threading.Event) -> int:
-    """Nothing that goes wrong in pmsi ends the solver. Only the user's interrupt does."""
-    while process.poll() is None:
-        if interrupt.wait(0.02):
-            process.terminate()
-            break
-    return process.wait()
+        tell(str(launch.faults[0]) if launch.faults else f"{command[0]} ended with status {status}")
+    raise typer.Exit(status if passes_through else verdict or status)

@@ -37,8 +37,9 @@ def catch_interrupts() -> threading.Event:
 def report_job(last: "Result", options: "JobOptions") -> int:
     """Report the whole job if `last` is one of its excitations. A command that made only that one answers for it."""
     from solver_adapters import Result
+    from solver_adapters.job_folder import excitation_folder
 
-    if last.folder == options.out.absolute():
+    if last.folder != options.out.absolute() / excitation_folder(last.details["excitation"]):
         return report(last)
     status = report(Result.load(last.folder.parent))
     return status if options.excitation is None else _EXIT_STATUS[last.verdict]

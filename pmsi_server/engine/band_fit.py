@@ -8,10 +8,8 @@ import numpy as np
 from pmsi_server.arrays import Complex, Mask, Real, Samples
 from pmsi_server.estimation.filterbank import SubBand
 from pmsi_server.estimation.fourier import dft
-from pmsi_server.estimation.hankel import compress, hankel_rows
 from pmsi_server.estimation.modes import Modes
-from pmsi_server.estimation.order import above_noise
-from pmsi_server.estimation.pencil import pencil_poles, row_space
+from pmsi_server.estimation.registry import find_poles
 from pmsi_server.estimation.residues import WindowFit, fit_amplitudes
 from pmsi_server.estimation.uncertainty import Uncertainty
 
@@ -23,6 +21,10 @@ _DRIFT = 0.2
 _LARGEST_NOISE_PEAK = 4.6
 # A mode that ends the window below this many times the residual is not told from noise.
 SIGNIFICANT = 3.0
+
+Estimator = tuple[str, str]
+"""The names of a method and of an order rule."""
+USUAL_ESTIMATOR = ("tls-pencil", "noise-floor")
 
 
 @dataclass(frozen=True)
@@ -80,17 +82,18 @@ class BandFit:
         return unweights
 
 
-def fit_band(band: SubBand, frames: Samples, weights: Real, start: int, noise: Real) -> BandFit:
-    """Fit frames[start:] with one pencil for all channels. Too short a window gets no tail.
+def fit_band(
+    band: SubBand, frames: Samples, weights: Real, start: int, noise: Real, estimator: Estimator = USUAL_ESTIMATOR
+) -> BandFit:
+    """Fit frames[start:] with one set of poles for all channels. Too short a window gets no tail.
 
     `noise` is the RMS that each channel's white noise would have in the frames, were the filter flat.
     """
     window = frames[start:]
     poles = np.zeros(0, complex)
     if len(window) >= FEWEST_FRAMES and not _is_noise(band, window, noise):
-        hankel = hankel_rows(_independent(window), int(_LAG_SHARE * len(window)), without=0 if band.sees_zero else None)
-        values, vectors = row_space(compress(hankel))
-        poles = pencil_poles(vectors[:, : above_noise(values)])
+        lags, without = int(_LAG_SHARE * len(window)), 0 if band.sees_zero else None
+        poles = find_poles(_independent(window), *estimator, lags=lags, without=without)
     if band.sees_zero and len(window):
         poles = np.append(poles[poles != 0], 0)
     fit = fit_amplitudes(window, poles)

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from pmsi_server.arrays import Real, Samples
-from pmsi_server.engine.band_fit import FEWEST_FRAMES, SIGNIFICANT, BandFit, fit_band, is_drift, vouched_for
+from pmsi_server.engine.band_fit import FEWEST_FRAMES, SIGNIFICANT, BandFit, Estimator, fit_band, is_drift, vouched_for
 from pmsi_server.engine.carry_over import carry_over
 from pmsi_server.engine.outcome import LOSSLESS_Q
 from pmsi_server.engine.prediction import BandPrediction
@@ -62,6 +62,7 @@ class BandFacts:
     lowest_frequency: float
     """In cycles per sample. Below it, a line of a given Q is taken to ring no longer."""
     tolerance: float
+    estimator: Estimator
     known_lines: list[KnownLine]
 
 
@@ -69,7 +70,7 @@ class BandJudge:
     """Judges the fit of frames[start:]."""
 
     def __init__(self, band: SubBand, frames: Samples, start: int, yardstick: Yardstick, facts: BandFacts) -> None:
-        fit = fit_band(band, frames, yardstick.weights, start, facts.noise)
+        fit = fit_band(band, frames, yardstick.weights, start, facts.noise, facts.estimator)
         self._uncertainty = Uncertainty(fit.window) if len(fit.tail) else None
         self._fit = fit = vouched_for(fit, self._uncertainty) if self._uncertainty else fit
         self._facts = facts
@@ -123,7 +124,8 @@ class BandJudge:
         return replace(self._worse(found, self._difference(later)), prediction=prediction)
 
     def _refit(self, start: int, stop: int) -> BandFit:
-        return fit_band(self._fit.band, self._fit.frames[:stop], self._fit.weights, start, self._facts.noise)
+        fit, facts = self._fit, self._facts
+        return fit_band(fit.band, fit.frames[:stop], fit.weights, start, facts.noise, facts.estimator)
 
     def _peaks(self) -> Real:
         """A static offset's pole at zero would dwarf the response, and so loosen a probe's tolerance."""

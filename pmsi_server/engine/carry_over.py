@@ -12,6 +12,7 @@ import numpy as np
 from pmsi_server.arrays import Complex, Real
 from pmsi_server.engine.band_fit import BandFit
 from pmsi_server.engine.problem import KnownLine
+from pmsi_server.estimation.uncertainty import CONFIDENCE
 
 # As a share of a line's half width.
 _SAME_LINE = 0.1
@@ -40,5 +41,5 @@ def carry_over(lines: list[KnownLine], fit: BandFit, heights: Real, tolerance: f
             unseen.append(line.pole)
         elif (error := line.height_error * heights[match := distances.argmin()]) <= tolerance:
             steps[match] = (line.pole - poles[match]) * hop
-            deviations[match], inherited[match] = line.deviation * hop, error
+            deviations[match], inherited[match] = line.uncertainty * hop / CONFIDENCE, error
     return Carried(steps, deviations, inherited, np.array(unseen, complex))

@@ -1,6 +1,7 @@
 """The loop for one excitation: take samples, check at fixed sample counts, decide."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from pmsi_server.engine.problem import Problem
 from pmsi_server.engine.record import Record, peaks
 from pmsi_server.engine.safe import SafeCriterion, earliest_stop
 from pmsi_server.engine.settings import Settings
-from pmsi_server.engine.survey import Survey, survey
+from pmsi_server.engine.survey import Survey, has_decayed, survey
 from pmsi_server.engine.thesis import ThesisCriterion
 
 
@@ -30,6 +31,7 @@ class Excitation:
         self.next_check: int | None = self.criterion.next_check(0)
         self.steps_left: int | None = None
         self._peaks, self._surveyed = np.zeros(len(problem.channels)), 0
+        self._is_waiting = False
 
     @property
     def stop(self) -> bool:
@@ -92,12 +94,22 @@ class Excitation:
     def _check(self, count: int) -> Check:
         seen = self.survey(count)
         diverged = self._growing(count, seen)
-        check = Check(count) if diverged else self.criterion.check(self.record.first(count), seen)
+        check = Check(count) if diverged else self._judged(self.record.first(count), seen)
         self.history.append(check)
         self.next_check = self.criterion.next_check(count)
         self._decide(diverged or self.standing(check, seen))
         self.steps_left = self._steps_left(seen)
         return check
+
+    def _judged(self, samples: Samples, seen: Survey) -> Check:
+        """A run that is predicted but must still decay needs no further fit until it has."""
+        decibels = self.settings.wait_for_decay
+        must_wait = decibels is not None and not has_decayed(samples, seen, decibels)
+        if must_wait and self._is_waiting:
+            return Check(len(samples))
+        check = self.criterion.check(samples, seen)
+        self._is_waiting = must_wait and check.passed
+        return replace(check, passed=False, prediction=None) if self._is_waiting else check
 
     def _decide(self, standing: Outcome | None) -> None:
         self.outcome = standing
@@ -108,6 +120,8 @@ class Excitation:
         """The error falls as a power of the record's length: steeply while modes are being resolved."""
         if self.outcome:
             return None if self.outcome.verdict == "incomplete" else 0
+        if self._is_waiting:
+            return None
         recent = [check for check in self.history[-12:] if 0 < check.e_f < math.inf]
         count = self.history[-1].samples
         needed = 1.3 * max(count, earliest_stop(seen))

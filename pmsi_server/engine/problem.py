@@ -14,7 +14,7 @@ class KnownLine:
     """A resonance from another excitation of the same structure, per sample of this one."""
 
     pole: complex
-    deviation: float
+    uncertainty: float
     height_error: float
     """The share of the line's height that the other excitation left in doubt."""
 

@@ -18,7 +18,7 @@ from pmsi_server.estimation.filterbank import FilterBank, SubBand
 # The record grows by a factor between checks: by what would bring the error to the tolerance, were it to fall as
 # this power of the length. It rarely falls as fast.
 _STEEPEST_FALL = 35
-_LEAST_GROWTH, _MOST_GROWTH, _GROWTH_BEFORE_FITS = 1.015, 1.2, 1.08
+_LEAST_GROWTH, _MOST_GROWTH, _USUAL_GROWTH = 1.015, 1.2, 1.08
 _SHORTEST_WINDOW = 24
 # The fits' cost grows as the cube of this, and the share of the window that the filter takes falls with it.
 _MOST_FRAMES = 200
@@ -38,7 +38,7 @@ class SafeCriterion:
         self._bank: FilterBank | None = None
         self._blocking_frequency: float | None = None
         self._known_peaks = np.zeros(len(problem.channels))
-        self._growth, self._earliest = _GROWTH_BEFORE_FITS, 0
+        self._growth, self._earliest = _USUAL_GROWTH, 0
 
     def next_check(self, after: int) -> int:
         if self._settings.block_steps:
@@ -64,6 +64,9 @@ class SafeCriterion:
                 excess = judged[index].error / tolerance
                 self._growth = min(max(excess ** (1 / _STEEPEST_FALL), _LEAST_GROWTH), _MOST_GROWTH)
                 break
+        else:
+            # If the check still fails, then on a test that says nothing of how far off the stop is.
+            self._growth = _USUAL_GROWTH
         can_pass = can_pass and not (len(judged) == len(bank.bands) and is_rising(samples, survey))
         return self._sum_up(
             len(samples), survey, [judged[index] for index in sorted(judged)], can_pass=can_pass, complete=complete
@@ -101,6 +104,7 @@ class SafeCriterion:
             hidden_q=self._settings.hidden_q,
             lowest_frequency=self._problem.band[1] / 4,
             tolerance=tolerance,
+            estimator=(self._settings.estimator, self._settings.order_rule),
             known_lines=[
                 line for line in self._problem.known_lines if band.low <= line.pole.imag / (2 * np.pi) <= band.high
             ],

@@ -6,7 +6,16 @@ from collections.abc import Callable
 from decimal import Decimal
 from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 _PREFIXES = {
     "T": 12,
@@ -108,6 +117,7 @@ class Settings(BaseModel):
     points: int = Field(default=1001, ge=2, le=1_000_000)
     shadow: bool = False
     stop_on_divergence: bool = True
+    wait_for_decay: float | None = Field(default=None, gt=0, le=200)
     report: bool = True
 
     # These replace what the adapter says.
@@ -124,14 +134,25 @@ class Settings(BaseModel):
     reciprocal: bool = False
     symmetry: str | None = None
 
-    # Only `safe` reads this.
+    # Only `safe` reads these.
     hidden_q: float = Field(default=3000.0, ge=1)
+    estimator: str = "tls-pencil"
+    order_rule: str = "noise-floor"
 
     # Only `thesis` reads these.
     training_share: float = Field(default=0.85, ge=0.5, le=0.95)
     order_threshold_db: float = Field(default=100.0, gt=0, le=300)
     cluster_tolerance: float = Field(default=1e-3, ge=0)
     require_both: bool = False
+
+    @field_validator("estimator", "order_rule")
+    @classmethod
+    def _names_a_method(cls, name: str, field: ValidationInfo) -> str:
+        # A command that only checks its settings should not wait for scipy.
+        from pmsi_server.estimation.registry import method_named, rule_named
+
+        (method_named if field.field_name == "estimator" else rule_named)(name)
+        return name
 
     @field_validator("symmetry")
     @classmethod

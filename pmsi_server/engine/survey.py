@@ -54,6 +54,13 @@ def survey(problem: Problem, samples: Samples, peaks: Real) -> Survey:
     return Survey(peaks, live, source_end, round_trip, _noise(samples[source_end:]), incident / (incident.sum() or 1))
 
 
+def has_decayed(samples: Samples, survey: Survey, decibels: float) -> bool:
+    """Whether every live channel's swing is this far below its peak, over a span that bridges echoes and beats."""
+    recent = samples[-max(survey.round_trip, len(samples) // 8, 2) :]
+    swing = np.maximum(np.ptp(recent.real, axis=0), np.ptp(recent.imag, axis=0)) / 2
+    return bool(np.all((swing <= survey.peaks * 10 ** (-decibels / 20)) | ~survey.live))
+
+
 def _live_channels(samples: Samples, peaks: Real) -> Mask:
     """A dead probe is constant, or holds the rounding noise that a field's null is left with.
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.cluster.hierarchy import DisjointSet
 
 from pmsi_server.arrays import Complex, Real
 
@@ -39,9 +38,9 @@ def cluster_members(poles: Complex, reaches: Real, fits: NDArray[np.int_]) -> li
     """The indices in each cluster. Poles join, closest first, if one reaches the other and no fit gives two."""
     distances = np.abs(poles[:, None] - poles)
     firsts, seconds = np.nonzero(np.triu(distances <= np.maximum.outer(reaches, reaches), 1))
-    clusters = DisjointSet(range(len(poles)))
+    labels = np.arange(len(poles))
     for pair in np.argsort(distances[firsts, seconds], kind="stable"):
-        first, second = int(firsts[pair]), int(seconds[pair])
-        if not {fits[k] for k in clusters.subset(first)} & {fits[k] for k in clusters.subset(second)}:
-            clusters.merge(first, second)
-    return [sorted(members) for members in clusters.subsets()]
+        first, second = labels == labels[firsts[pair]], labels == labels[seconds[pair]]
+        if not np.isin(fits[first], fits[second]).any():
+            labels[second] = labels[firsts[pair]]
+    return [np.flatnonzero(labels == label).tolist() for label in np.unique(labels)]

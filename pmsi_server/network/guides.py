@@ -1,10 +1,10 @@
 """What a port's wave travels in. Each kind gives its impedance and wavenumber, which a plane shift needs."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from pmsi_server.arrays import Complex, Real
 
@@ -94,5 +94,10 @@ class GuidedMode(Guide):
         return np.abs(self.voltage).max(axis=0), np.abs(self.current).max(axis=0)
 
     @cached_property
-    def _at(self) -> CubicSpline:
-        return CubicSpline(self.frequencies, np.column_stack([self.wavenumbers, self.voltage, self.current]))
+    def _at(self) -> Callable[[Real], Real]:
+        # Imported here, since it would double the time that a daemon takes to start.
+        from scipy.interpolate import CubicSpline
+
+        spline: Callable[[Real], Real]
+        spline = CubicSpline(self.frequencies, np.column_stack([self.wavenumbers, self.voltage, self.current]))
+        return spline

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pmsi_server.arrays import Complex, Real, Samples
-from pmsi_server.network.guides import NOMINAL_IMPEDANCE, Guide, GuidedMode
+from pmsi_server.network.guides import NOMINAL_IMPEDANCE, Guide, GuidedMode, TransmissionLine
+
+_SECTIONS = 3
 
 
 @dataclass(frozen=True)
@@ -39,13 +41,10 @@ class Port:
         """Roughly the incident and the reflected wave, for a band around this frequency."""
         return _split(samples @ self.voltage, samples @ self.current, self.typical_impedance(frequency))
 
-    def waves(self, spectra: Complex, frequencies: Real, strongest: Complex | None = None) -> tuple[Complex, Complex]:
-        """The incident and the reflected wave (u +- Z i) / (2 sqrt Z), for spectra (frequencies x channels).
-
-        A line's own constants are read from the spectra `strongest`, or else from these.
-        """
+    def waves(self, spectra: Complex, frequencies: Real) -> tuple[Complex, Complex]:
+        """The incident and the reflected wave (u +- Z i) / (2 sqrt Z), for spectra (frequencies x channels)."""
         voltage, current = (np.sum(spectra * weights, axis=1) for weights in self._weights(frequencies))
-        impedance, wavenumber = self._constants(spectra if strongest is None else strongest, frequencies)
+        impedance, wavenumber = self._constants(spectra, frequencies)
         if self.shift:
             cos, sin = np.cos(wavenumber * self.shift), np.sin(wavenumber * self.shift)
             voltage, current = (
@@ -54,6 +53,19 @@ class Port:
             )
         incident, reflected = _split(voltage, current, self.z0 or impedance)
         return np.asarray(incident, complex), np.asarray(reflected, complex)
+
+    def steadying(self, spectra: Complex, strongest: Complex, frequencies: Real) -> Complex:
+        """The factor that gives a line's waves in all excitations one smooth scale, read from the `strongest`.
+
+        A line's measured impedance has a spike wherever a standing wave has a node at the probes.
+        """
+        if self.z0 or not isinstance(self.guide, TransmissionLine):
+            return np.ones(len(frequencies), complex)
+        sections = np.array_split(np.arange(len(frequencies)), min(_SECTIONS, len(frequencies)))
+        sizes = np.abs(self._constants(strongest, frequencies)[0])
+        knots, levels = ([np.median(values[section]) for section in sections] for values in (frequencies, sizes))
+        factor: Complex = np.sqrt(self._constants(spectra, frequencies)[0] / np.interp(frequencies, knots, levels))
+        return factor
 
     def wave_uncertainty(self, errors: Real, spectra: Complex, frequencies: Real) -> Real:
         """What independent errors in the channels' spectra do to either wave.

@@ -9,7 +9,7 @@ from pmsi_server.arrays import Complex, Real
 from pmsi_server.engine.settings import Settings, port_cycles
 from pmsi_server.network.guides import NOMINAL_IMPEDANCE
 from pmsi_server.network.multiport import Network, Permutation, Waves, solve_network
-from pmsi_server.network.ports import Port
+from pmsi_server.network.ports import Port, port_waves
 from pmsi_server.results.touchstone import format_touchstone
 
 # A port counts as driven from this share of all incident energy.
@@ -75,12 +75,11 @@ def network_file(
 
 
 def _waves(ports: tuple[Port, ...], frequencies: Real, runs: list[Measurement]) -> list[Waves]:
-    """Every excitation must see a line with the same impedance: that from the one that drives it most."""
     strongest = [runs[index].spectra for index in np.argmax([run.shares for run in runs], axis=0)]
     measured = []
     for run in runs:
-        pairs = [port.waves(run.spectra, frequencies, best) for port, best in zip(ports, strongest, strict=True)]
-        incident, reflected = np.nan_to_num(np.transpose(pairs, (1, 2, 0)))
+        scales = [port.steadying(run.spectra, best, frequencies) for port, best in zip(ports, strongest, strict=True)]
+        incident, reflected = np.nan_to_num(port_waves(ports, run.spectra, frequencies) * np.column_stack(scales))
         measured.append(Waves(incident, reflected, run.driven, run.error or 0.0))
     return measured
 

@@ -68,7 +68,7 @@ def _known_lines(job: Description) -> tuple[KnownLine, ...]:
         doubts = line.uncertainty
         if line.decay_rate > doubts.decay_rate:
             pole = complex(-line.decay_rate, 2 * math.pi * line.frequency) * job.interval
-            deviation = math.hypot(doubts.decay_rate, 2 * math.pi * doubts.frequency) * job.interval
+            uncertainty = math.hypot(doubts.decay_rate, 2 * math.pi * doubts.frequency) * job.interval
             height_error = math.inf if doubts.height is None else doubts.height
-            lines.append(KnownLine(pole, max(deviation, 1e-15), height_error))
+            lines.append(KnownLine(pole, max(uncertainty, 1e-15), height_error))
     return tuple(lines)

@@ -32,6 +32,13 @@ class FolderWatch:
         self.holds_old_run = since is None and bool(paths) and SolverProcess.find(paths[0]) is None
         self._since = _last_write(paths) + 1 if self.holds_old_run else since or 0
 
+    @classmethod
+    def for_next_run(cls, folder: Path) -> "FolderWatch":
+        """For a run that has not begun: all present files are old, also if its script still has them open."""
+        watch = cls(folder, since=0)
+        watch._since = _last_write(watch._current_probes()) + 1
+        return watch
+
     def new_probes(self) -> list[ProbeFile]:
         """The probes of a run that is new or still going, read as far as they go."""
         paths = self._current_probes()

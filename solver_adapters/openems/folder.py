@@ -1,5 +1,7 @@
 """The files of one openEMS run, as a job and its samples."""
 
+import re
+from collections.abc import Iterator
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
@@ -15,13 +17,16 @@ from solver_adapters.openems.probe_file import ProbeFile, is_probe_file
 from solver_adapters.protocol import Channel, Job
 from solver_adapters.sampling import even_interval
 
+ORIGINAL_SUFFIX = ".original"
+PREDICTION_MARK = "% pmsi predicted the rows after number "
 _DUMP_PATTERNS = ("*.h5", "*.vtr", "*.vts", "*_FD")
 _CREATED_TOGETHER = timedelta(seconds=5)
 
 
 def probe_paths(folder: Path, *, since: int = 0) -> list[Path]:
     """The probe files that were written at or after a time in nanoseconds."""
-    return [path for path in sorted(folder.iterdir()) if is_probe_file(path) and path.stat().st_mtime_ns >= since]
+    paths = (path for path in sorted(folder.iterdir()) if path.suffix not in (ORIGINAL_SUFFIX, ".partial"))
+    return [path for path in paths if is_probe_file(path) and path.stat().st_mtime_ns >= since]
 
 
 class RunFiles:
@@ -71,18 +76,27 @@ class RunFiles:
         """Without a model file, dumps show only once the solver has written them."""
         files = (path for pattern in _DUMP_PATTERNS for path in self.folder.glob(pattern))
         names = self._model.dumps if self._model else [f.name for f in files if f.lstat().st_mtime_ns >= self._since]
-        if not names:
-            return []
-        listed = ", ".join(sorted(names)[:3]) + (", ..." if len(names) > 3 else "")
-        return [f"an early stop truncates openEMS's own dumps and far fields ({listed}): only the probes are completed"]
+        return dump_warnings(names)
 
-    def format_signals(self, job: Job, samples: NDArray[Any]) -> dict[str, bytes]:
-        files, column = {}, 0
+    def by_probe(self, samples: NDArray[Any]) -> Iterator[tuple[ProbeFile, NDArray[np.float64], NDArray[Any]]]:
+        """Each probe, with its times and its columns of `samples`."""
+        column = 0
         for probe in self.probes:
-            times = job.channels[column].start + job.interval * np.arange(len(samples))
-            files[probe.path.name] = probe.format(times, samples[:, column : column + len(probe.channels)])
+            times = self.job.channels[column].start + self.job.interval * np.arange(len(samples))
+            yield probe, times, samples[:, column : column + len(probe.channels)]
             column += len(probe.channels)
-        return files
+
+    def format_signals(self, _job: Job, samples: NDArray[Any]) -> dict[str, bytes]:
+        return {probe.path.name: probe.format(times, values) for probe, times, values in self.by_probe(samples)}
+
+
+def dump_warnings(names: list[str]) -> list[str]:
+    listed = ", ".join(sorted(names)[:3]) + (", ..." if len(names) > 3 else "")
+    warning = (
+        f"an early stop truncates openEMS's own dumps and far fields ({listed}): only the probes are completed, "
+        "unless you let them decay, as with --wait-for-decay 50"
+    )
+    return [warning] if names else []
 
 
 def _whole_probes(probes: list[ProbeFile], model: Model | None) -> tuple[list[ProbeFile], list[str]]:
@@ -102,7 +116,8 @@ def read_finished_run(folder: Path) -> tuple[RunFiles, NDArray[np.float64]]:
     try:
         probes = [ProbeFile(path) for path in probe_paths(folder)]
         for probe in probes:
-            probe.read()
+            probe.read(is_finished=True)
+            _drop_prediction(probe)
         require_samples(folder, probes)
         run = RunFiles(folder, probes, [])
     except OSError as problem:
@@ -114,6 +129,13 @@ def read_finished_run(folder: Path) -> tuple[RunFiles, NDArray[np.float64]]:
             f"the probe files differ in length: only the {lengths[shortest]} rows of {shortest} count"
         )
     return run, run.take()
+
+
+def _drop_prediction(probe: ProbeFile) -> None:
+    """What pmsi added to a script's files is no evidence."""
+    if mark := re.match(rf"{PREDICTION_MARK}(\d+)", probe.header[-1]):
+        probe.header.pop()
+        probe.rows = probe.rows[: int(mark[1])]
 
 
 def require_samples(folder: Path, probes: list[ProbeFile]) -> None:

@@ -4,6 +4,10 @@ import threading
 import time
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from solver_adapters.client import Client
 from solver_adapters.errors import DaemonError
@@ -12,6 +16,7 @@ from solver_adapters.openems.discovery import setup_time
 from solver_adapters.openems.folder import RunFiles
 from solver_adapters.openems.probe_file import ProbeFile
 from solver_adapters.openems.process import SolverProcess
+from solver_adapters.protocol import Job
 from solver_adapters.result import Result
 
 _SILENCE_THAT_PROMPTS_A_LOOK = 0.05
@@ -25,7 +30,10 @@ _SILENCE_THAT_REMOVES_ABORT = (0.02, 3)
 
 
 class LiveRun:
-    """`has_exited` tells of a solver that the caller started. Setting `interrupt` lets go of the run."""
+    """`has_exited` tells of a solver that the caller started, and with `end_is_certain`, of the run's own end.
+
+    Setting `interrupt` lets go of the run. After `follow`, `completed` holds the recorded and the predicted samples.
+    """
 
     def __init__(
         self,
@@ -35,33 +43,39 @@ class LiveRun:
         interrupt: threading.Event,
         model_paths: list[Path] | None = None,
         has_exited: Callable[[], bool] = lambda: False,
+        end_is_certain: bool = False,
     ) -> None:
         self._folder, self._interrupt, self._has_exited = folder, interrupt, has_exited
         self._setup_time = setup_time(folder)
         self._solver = SolverProcess.find(probes[0].path)
         named = (model_paths or []) + (self._solver.model_files() if self._solver else [])
-        self._files = RunFiles(folder, probes, named, since=self._setup_time or 0)
-        self._dumps_were_named = bool(self._files.dump_warnings())
-        self._is_program = bool(self._solver and self._solver.is_program())
+        self.files = RunFiles(folder, probes, named, since=self._setup_time or 0)
+        self._dumps_were_named = bool(self.files.dump_warnings())
+        self._end_is_seen = end_is_certain or bool(self._solver and self._solver.is_program())
         self._last_row = time.monotonic()
         self._longest_gap = self._seconds_per_row = _pace_so_far(probes[0], self._setup_time)
         self._warnings: list[str] = []
+        self.completed: NDArray[Any] = np.zeros((0, 0))
 
     def follow(self, client: Client) -> Result:
         started = time.monotonic()
         try:
-            client.open(self._files.job)
-            client.send(self._files.take())
+            client.open(self.files.job)
+            client.send(self.files.take())
             while not client.poll().stop and self._is_running(_SILENCE_THAT_ENDS_A_RUN):
                 self._interrupt.wait(seconds_to_next_block(time.monotonic() - started))
                 self._forward(client)
             if client.status.stop:
                 self._abort(client)
             self._forward(client)
-            self._warnings += [] if self._dumps_were_named else self._files.dump_warnings()
-            return client.finish(warnings=self._warnings, writer=self._files.format_signals)
+            self._warnings += [] if self._dumps_were_named else self.files.dump_warnings()
+            return client.finish(warnings=self._warnings, writer=self._keep_and_format)
         except DaemonError as problem:
             raise DaemonError(f"{problem}; the solver is unharmed: use `pmsi replay {self._folder}` on it") from problem
+
+    def _keep_and_format(self, job: Job, samples: NDArray[Any]) -> dict[str, bytes]:
+        self.completed = samples
+        return self.files.format_signals(job, samples)
 
     def _abort(self, client: Client) -> None:
         """ABORT is there only while rows still come, and returns if they resume."""
@@ -71,7 +85,7 @@ class LiveRun:
             while self._is_running(_SILENCE_AFTER_ABORT):
                 seconds, rows = _SILENCE_THAT_REMOVES_ABORT
                 # A solver that is not seen here may be behind a file server's cache, so it gets longer.
-                is_script = self._solver and not self._is_program
+                is_script = self._solver and not self._end_is_seen
                 if is_script and self._silence() > max(seconds, rows * self._seconds_per_row):
                     signal.unlink(missing_ok=True)
                 elif not signal.exists():
@@ -86,11 +100,11 @@ class LiveRun:
 
     def _forward(self, client: Client) -> None:
         try:
-            if self._was_replaced() or not sum(probe.read() for probe in self._files.probes):
+            if self._was_replaced() or not sum(probe.read() for probe in self.files.probes):
                 return
         except OSError:
             return
-        block, gap = self._files.take(), self._silence()
+        block, gap = self.files.take(), self._silence()
         client.send(block)
         self._last_row, self._longest_gap = time.monotonic(), max(self._longest_gap, gap)
         self._seconds_per_row += 0.2 * (gap / max(len(block), 1) - self._seconds_per_row)
@@ -107,7 +121,7 @@ class LiveRun:
             elif not self._solver.is_writing():
                 return False
         seconds, gaps = silence_that_ends
-        return self._is_program or self._silence() < max(seconds, gaps * self._longest_gap)
+        return self._end_is_seen or self._silence() < max(seconds, gaps * self._longest_gap)
 
     def _silence(self) -> float:
         return time.monotonic() - self._last_row
@@ -115,7 +129,7 @@ class LiveRun:
     def _was_replaced(self) -> bool:
         """A later run's rows are not this run's, and this run's stop must not reach it."""
         try:
-            return setup_time(self._folder) != self._setup_time or any(p.was_rewritten() for p in self._files.probes)
+            return setup_time(self._folder) != self._setup_time or any(p.was_rewritten() for p in self.files.probes)
         except OSError:
             return True
 

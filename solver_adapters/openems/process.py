@@ -1,9 +1,16 @@
 """The process behind a run, where this machine can see it. psutil is needed only here."""
 
 import contextlib
+import time
 from pathlib import Path
 
 import psutil
+
+_SECONDS_TO_END = 3
+
+
+def is_solver_name(name: str) -> bool:
+    return name.lower() in ("openems", "openems.sh", "openems.exe", "openems_mpi")
 
 
 class SolverProcess:
@@ -27,7 +34,7 @@ class SolverProcess:
     def is_program(self) -> bool:
         """The openEMS program ends with its run. A script's interpreter goes on, with the files still open."""
         try:
-            return self._process.name().lower().startswith("openems")
+            return is_solver_name(self._process.name())
         except psutil.Error:
             return False
 
@@ -44,12 +51,44 @@ class SolverProcess:
             return []
 
 
-def working_directories(pid: int) -> set[Path]:
-    """Of a process and all that it started."""
-    folders = set()
-    with contextlib.suppress(psutil.Error):
-        root = psutil.Process(pid)
-        for process in [root, *root.children(recursive=True)]:
+class ProcessTree:
+    """A process and all that it has been seen to start. They are remembered, since a parent may end first."""
+
+    def __init__(self, pid: int) -> None:
+        self._members: set[psutil.Process] = set()
+        with contextlib.suppress(psutil.Error):
+            self._members.add(psutil.Process(pid))
+
+    def refresh(self) -> None:
+        self._members = {process for process in self._members if process.is_running()}
+        for process in list(self._members):
+            with contextlib.suppress(psutil.Error):
+                if process.parent() not in self._members:
+                    self._members.update(process.children(recursive=True))
+
+    def working_directories(self) -> set[Path]:
+        self.refresh()
+        folders = set()
+        for process in self._members:
             with contextlib.suppress(psutil.Error):
                 folders.add(Path(process.cwd()))
-    return folders
+        return folders
+
+    def end(self) -> None:
+        """Debian's openEMS hears no Ctrl-C inside a script's Run()."""
+        for send in (psutil.Process.terminate, psutil.Process.kill):
+            self.refresh()
+            for process in self._members:
+                with contextlib.suppress(psutil.Error):
+                    send(process)
+            deadline = time.monotonic() + _SECONDS_TO_END
+            while any(map(_is_alive, self._members)) and time.monotonic() < deadline:
+                time.sleep(0.02)
+
+
+def _is_alive(process: psutil.Process) -> bool:
+    """Unlike psutil's waits, this leaves a child's status for its owner to collect."""
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.Error:
+        return False

@@ -3,12 +3,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from benchmarks.accuracy import try_signal
+from benchmarks.accuracy import try_later_signal, try_signal
 from benchmarks.cases.harness import probe_problem, run_engine
 from benchmarks.cases.signals import KINDS, Path, Signal, generate
 from pmsi_server.engine.conclusion import conclude
 from pmsi_server.engine.excitation import Excitation
+from pmsi_server.engine.problem import KnownLine
 from pmsi_server.engine.settings import Settings
+from pmsi_server.estimation.registry import METHODS, RULES
 from tests.helpers import pole, ringing, ringing_spectrum
 
 BAND = (0.05, 0.15)
@@ -20,10 +22,12 @@ def mode(frequency, q, amplitude, delay=0):
     return Path(np.array([amplitude]), np.exp(pole(frequency, q)), delay=delay)
 
 
-def stop_and_error(paths, round_trip, noise=1e-8, **options):
+def stop_and_error(paths, round_trip, noise=1e-8, known_lines=(), may_go_on=False, **options):
     signal = Signal("test", BAND, PULSE, round_trip, [Path(np.array([0.5])), *paths], noise=noise)
-    samples = signal.samples()
-    run = run_engine(probe_problem(samples, BAND, len(PULSE), round_trip), samples, **options)
+    samples = signal.samples(3000 if may_go_on else None)
+    run = run_engine(probe_problem(samples, BAND, len(PULSE), round_trip, known_lines=known_lines), samples, **options)
+    if may_go_on and not run.stop:
+        return None, 0
     assert run.stop
     frequencies = signal.frequencies()
     return run.record.received, signal.error(run.history[-1].prediction.spectrum(frequencies), frequencies)
@@ -120,3 +124,44 @@ def test_a_block_size_sets_where_the_checks_fall():
     samples = ringing(MODES, 3000)
     run = run_engine(probe_problem(samples, BAND, 0, 300, solver_step=0.25), samples, block_steps=400)
     assert [check.samples for check in run.history] == [100, 200, 300]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_later_excitation_is_as_right_with_the_first_ones_poles(seed):
+    trial = try_later_signal(seed, {})
+    assert trial.error <= trial.estimate <= 1e-2
+    assert trial.speed_up > 0.9
+
+
+def test_a_line_known_from_another_excitation_is_waited_for_however_faint():
+    paths, known = [mode(0.1, 200, 5e-3), mode(0.1001, 2e5, 1e-7)], KnownLine(pole(0.1001, 2e5), 1e-9, 1e-3)
+    assert stop_and_error(paths, 20, noise=1e-7)[1] > 1e-2
+    assert stop_and_error(paths, 20, noise=1e-7, known_lines=(known,), may_go_on=True)[1] < 1e-2
+
+
+def test_a_stop_can_wait_for_a_stated_decay():
+    samples = ringing([(0.1, 300, 1.0)], 9000) + 0.5
+    run = run_engine(probe_problem(samples, BAND, 0, 30), samples, wait_for_decay=40)
+    decayed = np.log(100 / 1.5) / -pole(0.1, 300).real
+    assert run.stop
+    assert decayed < run.record.received < 1.4 * decayed
+
+
+ESTIMATORS = [{"estimator": name} for name in METHODS] + [{"order_rule": name} for name in RULES]
+
+
+@pytest.mark.parametrize("choice", ESTIMATORS, ids=lambda choice: next(iter(choice.values())))
+def test_every_estimator_and_order_rule_is_held_to_the_tolerance(choice):
+    samples = ringing(MODES, 400)
+    run = run_engine(probe_problem(samples, BAND, 0, 60), samples, **choice)
+    frequencies = np.linspace(*BAND, 2001)
+    truth = ringing_spectrum(MODES, frequencies)
+    assert run.stop
+    assert np.abs(conclude(run).spectra(frequencies)[:, 0] - truth).max() < 1e-2 * np.abs(truth).max()
+
+
+def test_an_order_rule_that_misses_a_weak_line_does_not_stop():
+    samples = ringing([(0.07, 100, 1.0), (0.12, 2000, 2e-3)], 300)
+    problem = probe_problem(samples, BAND, 0, 30)
+    assert run_engine(problem, samples).stop
+    assert not run_engine(problem, samples, order_rule="digits:1").stop

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pmsi_server.network.guides import HollowGuide
+from pmsi_server.network.guides import HollowGuide, TransmissionLine
 from pmsi_server.network.ports import Port, scattering
 
 PICK = np.eye(4)
@@ -26,3 +26,23 @@ def test_a_te_port_has_the_wave_impedance():
     port = Port(1, PICK[0], PICK[1], None, HollowGuide(6e9))
     matched = np.array([[376.7303 / 0.8, 1, 0, 0]], complex)
     assert scattering((port,), 0, matched, np.array([10e9]))[0, 0] == pytest.approx(0, abs=1e-6)
+
+
+def test_a_shifted_plane_turns_a_waveguides_reflection_by_its_round_trip():
+    guide, frequency = HollowGuide(6e9), np.array([10e9])
+    short = np.array([[0, 1, 0, 0]], complex)
+    s = scattering((Port(1, PICK[0], PICK[1], None, guide, shift=0.003),), 0, short, frequency)
+    assert s[0, 0] == pytest.approx(-np.exp(2j * 0.003 * 2 * np.pi * 8e9 / 299792458))
+
+
+@given(st.floats(10, 200), st.complex_numbers(max_magnitude=0.95), st.sampled_from([None, 50.0]))
+def test_a_line_port_finds_its_line_and_moves_to_the_load(impedance, reflection, z0):
+    wavenumber, distance = 100.0, 0.02
+    turn = reflection * np.exp(-2j * wavenumber * distance)
+    u, i = 1 + turn, (1 - turn) / impedance
+    spectra = np.array([[u, i, -1j * wavenumber * impedance * i, -1j * wavenumber * u / impedance]])
+    port = Port(1, PICK[0], PICK[1], z0, TransmissionLine(PICK[2], PICK[3]), shift=distance)
+    load, reference = impedance * (1 + reflection) / (1 - reflection), z0 or impedance
+    assert scattering((port,), 0, spectra, ONE_HERTZ)[0, 0] == pytest.approx(
+        (load - reference) / (load + reference), abs=1e-9
+    )

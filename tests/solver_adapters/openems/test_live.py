@@ -86,13 +86,13 @@ def test_attach_joins_a_paused_run_and_waits_for_it(model, full_run, start, tmp_
     assert_stopped_rightly(model, tmp_path / "out", full_run)
 
 
-def test_a_scripts_next_run_in_the_same_folder_is_left_alone(openems, pmsi, tmp_path):
+def test_a_stop_does_not_reach_the_next_run_of_a_script_that_announces_nothing(openems, pmsi, tmp_path):
     script = (
         f"import sys; sys.path.insert(0, {str(ROOT)!r}); from benchmarks.cases.openems_jobs import cavity\n"
         "for steps in (300000, 3000):\n"
         f"    cavity(steps=steps).fdtd.Run({str(tmp_path / 'run')!r}, numThreads=1)"
     )
-    done = pmsi("run", "--round-trip", "19ps", "--", SOLVER_PYTHON, "-c", script)
+    done = pmsi("run", "--round-trip", "19ps", "--", SOLVER_PYTHON, "-E", "-c", script)
     assert done.returncode == 0, done.stderr
     assert done.stderr.count('Found file "ABORT"') == 1
     assert rows(tmp_path / "run") == 1001

@@ -1,0 +1,78 @@
+"""Hearing of each openEMS run that a script starts. The files under hooks/ are the other end."""
+
+import contextlib
+import json
+import os
+import select
+import shlex
+import shutil
+import socket
+import sys
+from pathlib import Path
+
+from solver_adapters.socket_folder import socket_folder
+
+_HOOKS = Path(__file__).with_name("hooks")
+_SECONDS_FOR_A_LINE = 5
+
+
+class Announcement:
+    """One run. Its script waits for `go_ahead` before the run, and for `close` after it."""
+
+    def __init__(self, line: socket.socket) -> None:
+        self._line = line
+        line.settimeout(_SECONDS_FOR_A_LINE)
+        with line.makefile("rb") as reader:
+            message = json.loads(reader.readline())
+        self.folder, self.models = Path(message["folder"]), [Path(name) for name in message["models"]]
+
+    def go_ahead(self) -> None:
+        with contextlib.suppress(OSError):
+            self._line.sendall(b"!")
+
+    def has_ended(self) -> bool:
+        return bool(select.select([self._line], [], [], 0)[0])
+
+    def close(self) -> None:
+        # A process that was forked meanwhile may hold the socket too.
+        with self._line, contextlib.suppress(OSError):
+            self._line.shutdown(socket.SHUT_RDWR)
+
+
+class Announcements:
+    """A private socket, and the environment in which Python, Octave and shell scripts announce their runs to it."""
+
+    def __init__(self) -> None:
+        self._folder = socket_folder()
+        self._listener = socket.socket(socket.AF_UNIX)
+        self._listener.bind(str(self._folder / "socket"))
+        self._listener.listen(128)
+
+    def environment(self, *, with_hooks: bool) -> dict[str, str]:
+        if not with_hooks:
+            # An outer `pmsi run` must not follow the same solver.
+            return os.environ | {"PMSI_RUN_SOCKET": ""}
+        wrapper = shlex.join([sys.executable, "-I", "-S", str(_HOOKS / "python/pmsi_announce.py")])
+        ahead = {"PYTHONPATH": _HOOKS / "python", "OCTAVE_PATH": _HOOKS / "octave"}
+        if solver := shutil.which("openEMS"):
+            ahead["PATH"] = self._folder
+            stand_in = self._folder / "openEMS"
+            stand_in.write_text(f'#!/bin/sh\nexec {wrapper} {shlex.quote(os.path.abspath(solver))} "$@"\n')
+            stand_in.chmod(0o700)
+        paths = {name: os.pathsep.join(filter(None, [str(path), os.environ.get(name)])) for name, path in ahead.items()}
+        own = {"SOCKET": self._listener.getsockname(), "WRAPPER": wrapper}
+        return os.environ | paths | {f"PMSI_RUN_{name}": value for name, value in own.items()}
+
+    def next(self, seconds: float) -> Announcement | None:
+        if not select.select([self._listener], [], [], seconds)[0]:
+            return None
+        line, _ = self._listener.accept()
+        try:
+            return Announcement(line)
+        except (OSError, ValueError, KeyError, TypeError):
+            line.close()
+            return None
+
+    def close(self) -> None:
+        self._listener.close()
+        shutil.rmtree(self._folder, ignore_errors=True)

@@ -1,0 +1,166 @@
+"""Starting openEMS or a script, and following every run that it makes."""
+
+import contextlib
+import subprocess
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
+
+from solver_adapters.client import Client
+from solver_adapters.errors import DaemonError, InputError
+from solver_adapters.openems.announcements import Announcement, Announcements
+from solver_adapters.openems.attach import SECONDS_BETWEEN_LOOKS, remove_leftover_abort
+from solver_adapters.openems.completion import complete_in_place, remove_originals
+from solver_adapters.openems.discovery import FolderWatch, has_started
+from solver_adapters.openems.folder import dump_warnings, require_samples
+from solver_adapters.openems.live_run import LiveRun
+from solver_adapters.openems.model_file import Model, read_model
+from solver_adapters.openems.probe_file import ProbeFile
+from solver_adapters.openems.process import ProcessTree, is_solver_name
+from solver_adapters.result import Result
+
+# File times come from a clock that can lag the system's by a tick.
+_CLOCK_TICK_NANOSECONDS = 20_000_000
+_MOST_RUNS_AT_ONCE = 256
+
+Connect = Callable[[str | None], Client]
+"""A client for the next run, given its structure's digest."""
+
+
+def is_script(command: list[str]) -> bool:
+    return not is_solver_name(Path(command[0]).name)
+
+
+class Launch:
+    """Nothing that goes wrong in pmsi ends the command. Only the user's interrupt does."""
+
+    def __init__(
+        self, command: list[str], connect: Connect, *, interrupt: threading.Event, tell: Callable[[str], None]
+    ) -> None:
+        self._command, self._connect, self._interrupt, self._tell = command, connect, interrupt, tell
+        self._home = Path.cwd()
+        self._models = [self._home / word for word in command if word.lower().endswith(".xml")]
+        self.results: list[Result] = []
+        self.faults: list[InputError | DaemonError] = []
+
+    def run(self) -> int:
+        """The command's status, once it has ended and every run has its result or its fault."""
+        since = time.time_ns() - _CLOCK_TICK_NANOSECONDS
+        remove_leftover_abort(self._home, self._tell)
+        self._introduce(self._models)
+        with contextlib.closing(Announcements()) as announcements:
+            # The solver itself is not wrapped, since nothing follows it that would read its files.
+            environment = announcements.environment(with_hooks=is_script(self._command))
+            try:
+                process = subprocess.Popen(self._command, env=environment)
+            except OSError as problem:
+                raise InputError(f"cannot start {self._command[0]}: {problem.strerror}") from problem
+            self._follow_all(process, announcements, since)
+        if not (self.results or self.faults):
+            ending = "was interrupted" if self._interrupt.is_set() else f"ended with status {process.returncode}"
+            self.faults.append(InputError(f"{self._command[0]} {ending} before openEMS wrote any probe file"))
+        return process.returncode
+
+    def _follow_all(self, process: "subprocess.Popen[bytes]", announcements: Announcements, since: int) -> None:
+        tree, watches = ProcessTree(process.pid), {self._home: FolderWatch(self._home, since=since)}
+        runs: list[Future[None]] = []
+        with ThreadPoolExecutor(_MOST_RUNS_AT_ONCE) as followers:
+            while True:
+                is_over = process.poll() is not None or self._interrupt.is_set()
+                if announcement := announcements.next(0 if is_over else SECONDS_BETWEEN_LOOKS):
+                    tree.refresh()
+                    runs.append(followers.submit(self._follow_announced, announcement))
+                elif not runs and (found := self._discover(tree, watches, since, is_over=is_over)):
+                    runs.append(followers.submit(self._follow_found, found, lambda: process.poll() is not None))
+                if is_over:
+                    break
+            if self._interrupt.is_set():
+                tree.end()
+            process.wait()
+        for run in runs:
+            run.result()
+
+    def _discover(
+        self, tree: ProcessTree, watches: dict[Path, FolderWatch], since: int, *, is_over: bool
+    ) -> list[ProbeFile]:
+        """A run that nothing announces shows by its files, in the folder that its process goes to."""
+        for folder in tree.working_directories() - watches.keys():
+            watches[folder] = FolderWatch(folder, since=since)
+            with contextlib.suppress(OSError, InputError):
+                if (folder / "ABORT").stat().st_mtime_ns < since:
+                    remove_leftover_abort(folder, self._tell)
+        for watch in watches.values():
+            probes = watch.new_probes()
+            if has_started(probes) or (probes and is_over):
+                return probes
+        return []
+
+    def _follow_found(self, probes: list[ProbeFile], has_exited: Callable[[], bool]) -> None:
+        folder = probes[0].path.parent
+        with self._noting_faults(has_exited), self._connect(None) as client:
+            require_samples(folder, probes)
+            run = LiveRun(folder, probes, interrupt=self._interrupt, model_paths=self._models, has_exited=has_exited)
+            self.results.append(run.follow(client))
+
+    def _follow_announced(self, announcement: Announcement) -> None:
+        folder, has_ended = announcement.folder, announcement.has_ended
+        with contextlib.closing(announcement), self._noting_faults(has_ended):
+            model = self._introduce(announcement.models)
+            remove_leftover_abort(folder, self._tell)
+            remove_originals(folder)
+            watch = FolderWatch.for_next_run(folder)
+            announcement.go_ahead()
+            probes = self._first_rows(watch, has_ended)
+            # A run that only sets up, or that fails to, is the script's own affair.
+            if not any(len(probe.rows) for probe in probes):
+                return
+            require_samples(folder, probes)
+            with self._connect(model.structure if model else None) as client:
+                run = LiveRun(
+                    folder,
+                    probes,
+                    interrupt=self._interrupt,
+                    model_paths=announcement.models,
+                    has_exited=has_ended,
+                    end_is_certain=True,
+                )
+                self.results.append(result := run.follow(client))
+            self._complete(run, result, has_ended)
+
+    def _first_rows(self, watch: FolderWatch, has_ended: Callable[[], bool]) -> list[ProbeFile]:
+        while True:
+            is_over = has_ended() or self._interrupt.wait(SECONDS_BETWEEN_LOOKS)
+            if has_started(probes := watch.new_probes()) or is_over:
+                return probes
+
+    def _complete(self, run: LiveRun, result: Result, has_ended: Callable[[], bool]) -> None:
+        folder = run.files.folder
+        if result.verdict != "converged" or result.details["settings"]["shadow"] or not has_ended():
+            self._tell(f"{result.verdict}: the probe files in {folder} stay as the solver wrote them")
+            return
+        try:
+            complete_in_place(run.files, run.completed)
+        except OSError as problem:
+            raise InputError(
+                f"cannot complete the probe files in {folder} ({problem.strerror}), so the script reads a truncated "
+                f"record: the completed one is in {result.folder / 'completed'}"
+            ) from problem
+        self._tell(f"converged: completed the probe files in {folder}")
+
+    def _introduce(self, paths: list[Path]) -> Model | None:
+        """The run's model. What a stop would cut short is said while the user can still interrupt at no cost."""
+        model = next(filter(None, map(read_model, paths)), None)
+        for warning in dump_warnings(model.dumps if model else []):
+            self._tell(warning)
+        return model
+
+    @contextlib.contextmanager
+    def _noting_faults(self, has_ended: Callable[[], bool]) -> Iterator[None]:
+        try:
+            yield
+        except (InputError, DaemonError, OSError) as problem:
+            self.faults.append(problem if isinstance(problem, InputError | DaemonError) else InputError(str(problem)))
+            if not (has_ended() or self._interrupt.is_set()):
+                self._tell(f"{problem}; {self._command[0]} runs on to its own end")

@@ -11,7 +11,7 @@ import numpy as np
 
 from pmsi_server.arrays import Complex, Real, Samples
 from solver_adapters.result import parse_network, parse_spectra
-from solver_adapters.text import decode, original_name
+from solver_adapters.text import decode
 
 _PREFIXES = dict(zip(range(-5, 6), [*"fpn\N{MICRO SIGN}m", "", *"kMGTP"], strict=True))
 # Meep's units put every band near 1, and nobody runs a field solver below a kilohertz.
@@ -61,7 +61,7 @@ class Content:
     @cached_property
     def spectra(self) -> tuple[Real, dict[str, Complex]]:
         frequencies, by_name = parse_spectra(decode(self._files["spectra.csv"]))
-        names = self.channels or [original_name(name) for name in by_name]
+        names = self.channels or list(by_name)
         return frequencies, dict(zip(names, by_name.values(), strict=True))
 
     @cached_property

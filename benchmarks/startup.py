@@ -1,9 +1,11 @@
 """How soon `pmsi --help` answers, and which imports take the time: python -m benchmarks.startup"""
 
+import os
 import resource
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 
 LIMIT_SECONDS = 0.3
@@ -33,13 +35,20 @@ def import_seconds():
     return seconds
 
 
-def main():
+def report():
     bare, (clock, cpu) = measure(["-c", "pass"]), measure(HELP)
     print(f"python alone  {bare[0]:.3f} s by the clock, {bare[1]:.3f} s of CPU")
     print(f"pmsi --help   {clock:.3f} s by the clock, {cpu:.3f} s of CPU (limit {LIMIT_SECONDS} s, median of {RUNS})")
     slowest = sorted(import_seconds().items(), key=lambda item: -item[1])[:6]
     print("slowest imports: " + ", ".join(f"{package} {seconds:.3f} s" for package, seconds in slowest))
     return int(clock >= LIMIT_SECONDS)
+
+
+def main():
+    # An installed pmsi is compiled, and a checkout may not be.
+    with tempfile.TemporaryDirectory() as cache:
+        os.environ.update(PYTHONDONTWRITEBYTECODE="", PYTHONPYCACHEPREFIX=cache)
+        return report()
 
 
 if __name__ == "__main__":

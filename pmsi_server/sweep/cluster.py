@@ -1,0 +1,96 @@
+"""Running a sweep's tasks on the workers of a Dask cluster, one for each of their threads."""
+
+import contextlib
+import os
+import threading
+import time
+import uuid
+from collections import deque
+from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError
+from typing import Any
+
+from pmsi_server.sweep.local import Endings
+from pmsi_server.sweep.task import Task, run_task
+from solver_adapters.errors import DaemonError, InputError
+
+_SECONDS_BETWEEN_LOOKS = 0.2
+_SECONDS_FOR_RUNS_TO_END = 30
+
+
+def connect(scheduler: str) -> Any:
+    """`scheduler` is an address, or the file that `dask scheduler --scheduler-file` writes."""
+    try:
+        import distributed
+    except ImportError as problem:
+        raise InputError("--scheduler needs Dask: install pmsi with its extra `cluster`") from problem
+    is_file = os.path.isfile(scheduler)
+    if not (is_file or ":" in scheduler):
+        raise InputError(f"{scheduler!r} is neither a scheduler's file nor an address like tcp://127.0.0.1:8786")
+    client: Any = distributed.Client
+    try:
+        return client(**{"scheduler_file" if is_file else "address": scheduler}, set_as_default=False)
+    except OSError as problem:
+        raise DaemonError(f"no Dask scheduler answers at {scheduler}") from problem
+    except (ValueError, TypeError, KeyError, RuntimeError) as problem:
+        raise InputError(f"cannot use the scheduler {scheduler}: {problem}") from problem
+
+
+def run_on_cluster(
+    client: Any, tasks: Sequence[Task], jobs: int | None, interrupt: threading.Event, tell: Callable[[str], None]
+) -> Endings:
+    name = f"pmsi-sweep-{uuid.uuid4().hex}"
+    waiting = deque(enumerate(tasks))
+    running: dict[Any, Task] = {}
+    if tasks and not client.nthreads():
+        tell("waiting for the cluster's first worker")
+    try:
+        while (waiting or running) and not interrupt.is_set():
+            while waiting and len(running) < (jobs or len(tasks)):
+                index, task = waiting.popleft()
+                running[client.submit(_run_on_worker, task, name, key=f"{name}-{index}", priority=-index)] = task
+            if client.status != "running":
+                raise DaemonError("the Dask scheduler is gone: run the same command again to go on with the sweep")
+            for future in [future for future in running if future.done()]:
+                yield running.pop(future), _failure(future)
+            interrupt.wait(_SECONDS_BETWEEN_LOOKS)
+    finally:
+        if running and client.status == "running":
+            with contextlib.suppress(OSError):
+                _cancel(client, name, list(running))
+
+
+def _failure(future: Any) -> str | None:
+    try:
+        failure: str | None = future.result()
+    except (Exception, CancelledError) as problem:
+        return f"the cluster could not run it: {type(problem).__name__}: {' '.join(str(problem).split())[:200]}"
+    return failure
+
+
+def _cancel(client: Any, name: str, futures: list[Any]) -> None:
+    """Dask cannot interrupt a task, so each looks for this event. Those that are yet to start then return at once."""
+    _event(name, client).set()
+    deadline = time.monotonic() + _SECONDS_FOR_RUNS_TO_END
+    while not all(future.done() for future in futures) and client.nthreads() and time.monotonic() < deadline:
+        time.sleep(_SECONDS_BETWEEN_LOOKS)
+
+
+def _event(name: str, client: Any = None) -> Any:
+    import distributed
+
+    event: Any = distributed.Event
+    return event(name, client)
+
+
+def _run_on_worker(task: Task, name: str) -> str | None:
+    event = _event(name)
+
+    def is_cancelled() -> bool:
+        try:
+            return bool(event.is_set())
+        except (OSError, RuntimeError, CancelledError):
+            # A run is worth finishing without the scheduler, since the next sweep finds its result.
+            return False
+
+    return run_task(task, is_cancelled)

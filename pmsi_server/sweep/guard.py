@@ -1,0 +1,92 @@
+"""python -m pmsi_server.sweep.guard COMMAND...: runs it, and leaves none of its processes behind.
+
+The sweep holds the other end of standard input. So the command ends with the sweep even if that is killed.
+"""
+
+import contextlib
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+
+import psutil
+
+_SECONDS_TO_END_IN_ORDER = 5.0
+_CANNOT_START = 127
+
+
+def main(command: list[str]) -> int:
+    # openEMS's example scripts all simulate in a fixed folder under TMPDIR, which two runs must not share.
+    # It is not made in the working directory, whose file system may have no sockets.
+    scratch, kept = tempfile.mkdtemp(prefix="pmsi-"), os.path.abspath("tmp")
+    try:
+        return _run(command, os.environ | {"TMPDIR": scratch})
+    finally:
+        try:
+            os.rmdir(scratch)
+        except OSError:
+            with contextlib.suppress(OSError):
+                shutil.move(scratch, kept)
+
+
+def _run(command: list[str], environment: dict[str, str]) -> int:
+    is_over = threading.Event()
+    signal.signal(signal.SIGTERM, lambda *_: is_over.set())
+    try:
+        process = subprocess.Popen(command, stdin=subprocess.DEVNULL, env=environment)
+    except OSError as problem:
+        print(f"pmsi: cannot start {command[0]}: {problem.strerror}", file=sys.stderr)
+        return _CANNOT_START
+
+    def end_after(wait: Callable[[], object]) -> None:
+        wait()
+        is_over.set()
+
+    for wait in (process.wait, lambda: os.read(sys.stdin.fileno(), 1)):
+        threading.Thread(target=end_after, args=(wait,), daemon=True).start()
+    is_over.wait()
+    status = process.returncode
+    _end_all()
+    if status is None:
+        return 128 + signal.SIGTERM
+    return status if status >= 0 else 128 - status
+
+
+def _end_all() -> None:
+    known: set[psutil.Process] = set()
+    deadline = time.monotonic() + _SECONDS_TO_END_IN_ORDER
+    while alive := {process for process in known | _started_here() if _is_alive(process)}:
+        is_late = time.monotonic() > deadline
+        for process in alive if is_late else alive - known:
+            with contextlib.suppress(psutil.Error):
+                process.send_signal(signal.SIGKILL if is_late else signal.SIGTERM)
+        if is_late:
+            return
+        known |= alive
+        time.sleep(0.02)
+
+
+def _started_here() -> set[psutil.Process]:
+    """An orphan is no descendant any more, but stays in the session that the sweep made for this guard."""
+    found = set(psutil.Process().children(recursive=True))
+    for pid in set(psutil.pids()) - {os.getpid()}:
+        with contextlib.suppress(OSError, psutil.Error):
+            if os.getsid(pid) == os.getpid():
+                found.add(psutil.Process(pid))
+    return found
+
+
+def _is_alive(process: psutil.Process) -> bool:
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.Error:
+        return False
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

@@ -11,9 +11,14 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from pmsi_server.network.macromodel.bases import CLASSICAL, ORTHONORMAL
 from pmsi_server.network.macromodel.build import build_macromodel
+from pmsi_server.network.macromodel.least_squares import Fit, Response
 from pmsi_server.network.macromodel.rational import rms
+from pmsi_server.network.macromodel.vector_fitting import relocate
 from pmsi_server.results.network_input import read_network
+
+MOST_ITERATIONS = 15
 
 
 def random_network(ports, order, points, *, noise=0.0, peak=0.98, is_reciprocal=True, seed=0):
@@ -48,6 +53,21 @@ def coupled_resonators(ports, order, points, *, noise):
 
 def noisy(scattering, level):
     return scattering + level * np.random.default_rng(1).standard_normal((*scattering.shape, 2)) @ [1, 1j] / np.sqrt(2)
+
+
+def errors_on_a_lossy_line(basis):
+    """The RMS error of 50 Y after each relocation from 150 real poles, down to 1e-8. The line is 35 cm long."""
+    omega = np.linspace(0, 1, 600)
+    s = 2j * np.pi * 1e10 * omega
+    series, shunt = np.sqrt(20 + 4e-4 * np.sqrt(s) + s * 400e-9), np.sqrt(1e-3 + s * 100e-12)
+    angle, wave_admittance = 0.35 * series * shunt, 50 * shunt / series
+    own, mutual = wave_admittance / np.tanh(angle), -wave_admittance / np.sinh(angle)
+    response = Response(omega, np.array([[own, mutual], [mutual, own]]).transpose(2, 0, 1))
+    poles, errors = -np.linspace(1 / 150, 1, 150) + 0j, []
+    while len(errors) < MOST_ITERATIONS and min(errors, default=1) >= 1e-8:
+        poles = relocate(response, poles, basis)
+        errors.append(Fit(response, poles, 0).error)
+    return errors
 
 
 def fastest(work):
@@ -93,13 +113,15 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, nargs="?")
     folder = parser.parse_args().folder
-    print("| Data | auto_fit | pmsi's fit | Speed-up | pmsi, passive |\n|---|---|---|---|---|")
+    for name, basis in {"ovf": ORTHONORMAL, "vf": CLASSICAL}.items():
+        print(f"lossy line, {name}:", *(f"{error:.0e}" for error in errors_on_a_lossy_line(basis)))
+    print("\n| Data | auto_fit | pmsi's fit | Speed-up | pmsi, passive |\n|---|---|---|---|---|")
     for path in sorted(folder.glob("*.[sS]*[pP]")) if folder else []:
         network = read_network(path)
         compare(path.name, network.frequencies, network.scattering)
     large = {"coupled resonators": coupled_resonators, "full-rank residues": random_network}
     for name, network in large.items():
-        data = network(16, 100, 400, noise=1e-4)
+        data = network(16, 100, 300, noise=1e-4)
         compare(f"16 ports, {name}", *data)
         # auto_fit gives up far above the noise, so this shows the whole job.
         compare(f"16 ports, {name}, to the noise", *data, target=1e-4)

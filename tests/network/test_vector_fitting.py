@@ -4,7 +4,7 @@ import scipy.integrate
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from benchmarks.macromodel import auto_fit, noisy, random_network
+from benchmarks.macromodel import MOST_ITERATIONS, auto_fit, errors_on_a_lossy_line, noisy, random_network
 from pmsi_server.network.macromodel import order
 from pmsi_server.network.macromodel.bases import CLASSICAL, ORTHONORMAL
 from pmsi_server.network.macromodel.build import build_macromodel
@@ -52,23 +52,9 @@ def test_poles_residues_and_both_polynomial_terms_are_recovered(basis):
 
 def test_from_real_poles_the_orthonormal_basis_converges_sooner_on_a_lossy_line():
     """Test IV-B of Antonini, Deschrijver and Dhaene: Y of a line to 10 GHz, from 150 evenly spread real poles."""
-    omega = np.linspace(0, 1, 600)
-    s = 2j * np.pi * 1e10 * omega
-    series, shunt = 20 + 4e-4 * np.sqrt(s) + s * 400e-9, 1e-3 + s * 100e-12
-    angle, wave_admittance = 0.35 * np.sqrt(series) * np.sqrt(shunt), 50 * np.sqrt(shunt) / np.sqrt(series)
-    own, mutual = wave_admittance / np.tanh(angle), -wave_admittance / np.sinh(angle)
-    response = Response(omega, np.array([[own, mutual], [mutual, own]]).transpose(2, 0, 1))
-
-    def iterations(basis):
-        poles = -np.linspace(1 / 150, 1, 150) + 0j
-        for done in range(1, 16):
-            poles = relocate(response, poles, basis)
-            if Fit(response, poles, 0).error < 1e-8:
-                return done
-        return np.inf
-
-    assert iterations(ORTHONORMAL) <= 2
-    assert 2 * iterations(ORTHONORMAL) <= iterations(CLASSICAL) < np.inf
+    orthonormal, classical = (len(errors_on_a_lossy_line(basis)) for basis in (ORTHONORMAL, CLASSICAL))
+    assert orthonormal <= 2
+    assert 2 * orthonormal <= classical < MOST_ITERATIONS
 
 
 @settings(max_examples=15)

@@ -53,7 +53,7 @@ def openems_job(work, label):
 
 def meep_job(work):
     script = Path(__file__).with_name("cases") / "meep_two_port.py"
-    run_quietly([SOLVER_PYTHON, script, work, "holes=3", "widths=[1.2,1.3]", "plane=5.0", "full_time=6000"])
+    run_quietly([SOLVER_PYTHON, script, work, "holes=3", "widths=[1.2,1.3]", "plane=5.05", "full_time=6000"])
     result, reference = Result.load(work), np.load(work / "reference.npz")
     error = np.abs(result.network()[1] - reference["reflected"] @ np.linalg.inv(reference["incident"])).max()
     print(f"{'Meep':14}{result.verdict:10} eta {result.eta:.1%}  error {error:.1e}", flush=True)

@@ -13,7 +13,7 @@ EXAMPLES = Path(__file__).parent.parent / "examples"
 # The command, and the steps of a run that is long enough to be the reference.
 SCRIPTS = {
     "Python": ([SOLVER_PYTHON, EXAMPLES / "patch_antenna.py", "1.0"], 150_000),
-    "Octave": (["octave-cli", EXAMPLES / "cavity.m", "0.5"], 100_000),
+    "Octave": (["octave-cli", EXAMPLES / "cavity.m", "0.5"], 170_000),
 }
 
 

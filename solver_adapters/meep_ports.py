@@ -46,11 +46,17 @@ class PortSampler:
 
         self._sim, self._number, self._port = sim, number, port
         self._axis = _normal(sim, number, port)
-        self._volume = mp.Volume(center=port.center, size=port.size, dims=sim.dimensions)
         offset = (port.center - sim.geometry_center)[self._axis]
         if port.inward not in (1, -1) and (port.inward is not None or offset == 0):
             raise InputError(f"port {number} needs inward=+1 or -1: the side on which the structure lies")
         inward = port.inward or -np.sign(offset)
+        # The fields are read at the nearest pixel centres, as a mode monitor needs them, and shifted from there.
+        normal = mp.Vector3(*np.eye(3)[self._axis])
+        nearby = sim.get_array_metadata(center=port.center, size=port.size + normal * (2 / sim.resolution))[self._axis]
+        moved = min(
+            (x - port.center[self._axis] for x in nearby), key=lambda step: (round(abs(step), 9), step * inward)
+        )
+        self._volume = mp.Volume(center=port.center + normal * moved, size=port.size, dims=sim.dimensions)
 
         *axes, weights = sim.get_array_metadata(vol=self._volume)
         self._points = [mp.Vector3(x, y, z) for x in axes[0] for y in axes[1] for z in axes[2]]
@@ -67,7 +73,12 @@ class PortSampler:
         self._current = _Projection(sim, self._volume, self._magnetic, e_shapes * signed * inward)
         tables = {"voltage": self._voltage.table(f"port{number}_u"), "current": self._current.table(f"port{number}_i")}
         voltage, current = ({name: row[_FREQUENCIES // 2] for name, row in table.items()} for table in tables.values())
-        mode = {"frequencies": frequencies.tolist(), "wavenumbers": wavenumbers, **tables}
+        mode = {
+            "frequencies": frequencies.tolist(),
+            "wavenumbers": wavenumbers,
+            "shift": float(-moved * inward),
+            **tables,
+        }
         self.port = Port(number, voltage, current, "mode", mode=mode)
         now, step = sim.meep_time(), sim.fields.dt
         self.channels = [Channel(name, now) for name in voltage] + [Channel(name, now - step / 2) for name in current]

@@ -14,9 +14,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solver_adapters.errors import InputError
+from solver_adapters.text import original_name
 
 _NEWEST_FORMAT = 1
 _MAIN_FILE = "result.json"
+REPORT_FILE = "report.html"
 
 
 @dataclass(frozen=True)
@@ -74,8 +76,9 @@ class Result:
 def parse_spectra(text: str) -> tuple[NDArray[np.float64], dict[str, NDArray[np.complex128]]]:
     header, *rows = csv.reader(io.StringIO(text, newline=""))
     table = np.array(rows, float)
+    names = [original_name(cell).removesuffix("_re") for cell in header[1::2]]
     values = table[:, 1::2] + 1j * table[:, 2::2]
-    return table[:, 0], {name.removesuffix("_re"): x for name, x in zip(header[1::2], values.T, strict=True)}
+    return table[:, 0], dict(zip(names, values.T, strict=True))
 
 
 def parse_network(text: str, ports: int) -> tuple[NDArray[np.float64], NDArray[np.complex128]]:
@@ -135,7 +138,9 @@ def remove(folder: Path) -> None:
 
 def _remove_files(folder: Path) -> None:
     try:
-        paths = [_inside(folder, name) for name in [_MAIN_FILE, *Result.load(folder).details.get("files", [])]]
+        paths = [
+            _inside(folder, name) for name in [_MAIN_FILE, REPORT_FILE, *Result.load(folder).details.get("files", [])]
+        ]
     except InputError:
         return
     for path in paths:

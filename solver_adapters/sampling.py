@@ -31,7 +31,8 @@ def even_interval(times: NDArray[np.float64], origin: str, lines: Sequence[int] 
     if np.abs(times - times[0] - first * count).max() <= 1e-4 * first:
         return first
     interval, start = np.polyfit(count, times, 1)
-    allowed = min(max(_last_digit(times), 1e-3 * interval), _MOST_ROUNDING * interval)
+    digit = _last_digit(times)
+    allowed = min(max(digit * (digit / 2 <= _MOST_ROUNDING * interval), 1e-3 * interval), _MOST_ROUNDING * interval)
     if np.abs(times - start - interval * count).max() <= allowed:
         return float(interval)
     if rounded := _interval_within_rounding(times):

@@ -1,6 +1,5 @@
 """pmsi attach"""
 
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Annotated
 
@@ -26,6 +25,8 @@ def attach(
 
     Example: pmsi attach /tmp/patch --out results
     """
+    from concurrent.futures import ThreadPoolExecutor
+
     from solver_adapters import InputError, Result
     from solver_adapters.openems import attach as adapter
 

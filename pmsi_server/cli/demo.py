@@ -1,8 +1,6 @@
 """pmsi demo"""
 
-import multiprocessing
 import signal
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -21,6 +19,9 @@ def demo(options: JobOptions) -> None:
 
     Example: pmsi demo --out demo-results
     """
+    import multiprocessing
+    from concurrent.futures import ProcessPoolExecutor
+
     context = multiprocessing.get_context("spawn")
     with ProcessPoolExecutor(1, context, signal.signal, (signal.SIGINT, signal.SIG_DFL)) as solver:
         result = solver.submit(_solve, replace(options, shadow=True)).result()

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Exit, Option
 
 from pmsi_server.cli.options import JobOptions, Text
+from pmsi_server.cli.terminal import EXIT_STATUS
 
 if TYPE_CHECKING:
     from solver_adapters import Result
@@ -65,7 +66,7 @@ def fit(
     for warning in result.warnings:
         print(f"warning: {warning}")
     print(f"results in {result.folder}")
-    raise Exit({"converged": 0, "incomplete": 3, "diverged": 4}[result.verdict])
+    raise Exit(EXIT_STATUS[result.verdict])
 
 
 def _listing(result: "Result") -> list[str]:

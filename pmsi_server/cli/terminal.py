@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from pmsi_server.cli.options import JobOptions
     from solver_adapters import Result
 
-_EXIT_STATUS = {"converged": 0, "incomplete": 3, "diverged": 4}
+EXIT_STATUS = {"converged": 0, "incomplete": 3, "diverged": 4}
 _COLOURS = {"converged": "green", "incomplete": "yellow", "diverged": "red"}
 _MOST_RESONANCES = 12
 
@@ -42,7 +42,7 @@ def report_job(last: "Result", options: "JobOptions") -> int:
     if last.folder != options.out.absolute() / excitation_folder(last.details["excitation"]):
         return report(last)
     status = report(Result.load(last.folder.parent))
-    return status if options.excitation is None else _EXIT_STATUS[last.verdict]
+    return status if options.excitation is None else EXIT_STATUS[last.verdict]
 
 
 def report(result: "Result") -> int:
@@ -64,7 +64,7 @@ def report(result: "Result") -> int:
     for warning in result.warnings:
         console.print(f"warning: {warning}", style="yellow")
     console.print(f"results in {result.folder}")
-    return _EXIT_STATUS[result.verdict]
+    return EXIT_STATUS[result.verdict]
 
 
 def _figures(result: "Result", eta: str) -> list[tuple[str, str]]:

@@ -9,6 +9,7 @@ from pmsi_server.fitting.record_files import completed_samples, record_files
 from pmsi_server.fitting.request import Request
 from pmsi_server.fitting.sweep_files import sweep_files
 from pmsi_server.fitting.sweep_input import read_sweep
+from pmsi_server.results.report import with_report
 from pmsi_server.service.admission import admit
 from pmsi_server.service.messages import Description
 from solver_adapters.client import SignalWriter
@@ -49,6 +50,7 @@ def _fit_record(path: Path, request: Request, settings: Settings) -> dict[str, b
     completed = completed_samples(fitted)
     signals = write(job, completed.conj() if conjugates else completed)
     files = record_files(fitted, request, name=job.name, warnings=warnings)
+    files = with_report(files, completed) if settings.report else files
     return files | {f"completed/{name}": content for name, content in signals.items()}
 
 

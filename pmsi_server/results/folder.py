@@ -38,6 +38,7 @@ def _plain(result: Conclusion, driven: int) -> dict[str, Any]:
     problem = result.problem
     frequencies: Real = np.linspace(problem.fmin, problem.fmax, _PLAIN_POINTS)
     per_sample = frequencies * problem.interval
-    spectra: Complex = problem.in_units(dft(result.recorded, per_sample), per_sample)
+    recorded = result.recorded[: result.stop_sample if result.settings.shadow else None]
+    spectra: Complex = problem.in_units(dft(recorded, per_sample), per_sample)
     column = np.nan_to_num(scattering(problem.ports, driven, spectra, frequencies), posinf=0, neginf=0)
     return {"frequencies": frequencies.tolist(), "column": pairs(column.round(5))}

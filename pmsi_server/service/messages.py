@@ -24,6 +24,7 @@ class Channel(_Wire):
 class Mode(_Wire):
     frequencies: list[NotNegative] = Field(min_length=2, max_length=1024)
     wavenumbers: list[float]
+    shift: float = 0.0
     voltage: dict[str, list[float]]
     current: dict[str, list[float]]
 

@@ -69,6 +69,7 @@ def _port(port: messages.Port, job: messages.Description, settings: Settings, ba
         raise InputError(f"port {port.number} lacks the planes beside its own, which give a line's constants")
     reference = z0 if isinstance(z0, float) else None if z0 and guide else port.z0
     voltage, current = _weights(port.voltage, job), _weights(port.current, job)
+    shift += port.mode.shift if port.mode else 0.0
     return Port(port.number, voltage, current, reference, guide, shift if guide else 0.0)
 
 

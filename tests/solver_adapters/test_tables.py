@@ -300,3 +300,8 @@ def test_damage_gives_a_table_or_one_line(tmp_path_factory, damage, place):
         message = ""
         assert (job.interval > 0, samples.shape[1]) == (True, len(job.channels))
     assert "\n" not in message
+
+
+def test_a_lost_row_among_a_few_whole_times_is_not_taken_for_rounding():
+    with pytest.raises(InputError, match="uneven"):
+        even_interval(np.array([0.0, 1, 2, 4, 5, 6]), "short")

@@ -1,13 +1,13 @@
 """report.html: one page that needs no network and no scripts."""
 
+import json
 import logging
 from collections.abc import Mapping
 
 from pmsi_server.arrays import Samples
 from pmsi_server.results.report.content import Content
 from pmsi_server.results.report.page import format_page
-
-REPORT_FILE = "report.html"
+from solver_adapters.result import REPORT_FILE
 
 
 def render_report(files: Mapping[str, bytes], samples: Samples | None) -> bytes:
@@ -22,3 +22,13 @@ def render_report(files: Mapping[str, bytes], samples: Samples | None) -> bytes:
 
     content = Content(files, samples)
     return format_page(content, draw_sections(content)).encode(errors="replace")
+
+
+def with_report(files: dict[str, bytes], samples: Samples | None) -> dict[str, bytes]:
+    """The files and their report. A fault in drawing becomes a warning, since it must not cost the result."""
+    try:
+        return files | {REPORT_FILE: render_report(files, samples)}
+    except Exception as fault:
+        summary = json.loads(files["result.json"])
+        summary["warnings"].append(f"the report could not be drawn: {fault!r:.200}")
+        return files | {"result.json": json.dumps(summary).encode()}

@@ -46,7 +46,7 @@ def test_a_python_script_prints_the_converged_s11(openems, pmsi, server, tmp_pat
 
 def test_an_octave_script_prints_the_converged_s11(octave, pmsi, server, tmp_path):
     command = ["octave-cli", ROOT / "examples/cavity.m", "1"]
-    assert_prints_the_full_runs_s11(pmsi, server, tmp_path / "cavity-run", command, [*command, "40000"])
+    assert_prints_the_full_runs_s11(pmsi, server, tmp_path / "cavity-run", command, [*command, "75000"])
 
 
 def test_a_scripts_runs_are_sorted_into_jobs_by_their_structure(openems, pmsi, tmp_path):

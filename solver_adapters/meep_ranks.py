@@ -26,7 +26,7 @@ class Ranks:
     def __init__(self) -> None:
         self._meep: Any = sys.modules.get("meep")
         self.count: int = self._meep.count_processors() if self._meep else 1
-        self.is_first: bool = self.count == 1 or self._meep.am_master()
+        self.is_first: bool = self._meep.am_master() if self._meep else True
 
     def decide(self, question: Callable[P, bool], *args: P.args, **kwargs: P.kwargs) -> bool:
         """The first rank's answer, in one broadcast. If it raises, all do: the others would wait for ever."""

@@ -89,7 +89,7 @@ def _handed_on(options: JobOptions, *, to_script: bool) -> "Options":
         values["server"] = f"ipc://{os.path.abspath(options.server.removeprefix('ipc://'))}"
     flags = [f"--{name.replace('_', '-')}{'' if value is True else f'={value}'}" for name, value in values.items()]
     environment = {
-        name: os.path.abspath(value) if name.endswith("_FILE") else value
+        name: os.path.abspath(os.path.expanduser(value)) if name.endswith("_FILE") else value
         for name, value in os.environ.items()
         if name.startswith("PMSI_") and value
     }

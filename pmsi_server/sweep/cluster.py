@@ -1,13 +1,16 @@
 """Running a sweep's tasks on the workers of a Dask cluster, one for each of their threads."""
 
 import contextlib
-import os
+import json
+import logging
+import re
 import threading
 import time
 import uuid
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
+from pathlib import Path
 from typing import Any
 
 from pmsi_server.sweep.local import Endings
@@ -16,24 +19,34 @@ from solver_adapters.errors import DaemonError, InputError
 
 _SECONDS_BETWEEN_LOOKS = 0.2
 _SECONDS_FOR_RUNS_TO_END = 30
+_ADDRESS = re.compile(r"((tcp|tls|ucx|wss?)://)?[^/\s]+:\d{1,5}")
 
 
 def connect(scheduler: str) -> Any:
     """`scheduler` is an address, or the file that `dask scheduler --scheduler-file` writes."""
+    address = _address(scheduler)
     try:
         import distributed
     except ImportError as problem:
         raise InputError("--scheduler needs Dask: install pmsi with its extra `cluster`") from problem
-    is_file = os.path.isfile(scheduler)
-    if not (is_file or ":" in scheduler):
-        raise InputError(f"{scheduler!r} is neither a scheduler's file nor an address like tcp://127.0.0.1:8786")
+    # It would log tracebacks for what is reported here in one line.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     client: Any = distributed.Client
     try:
-        return client(**{"scheduler_file" if is_file else "address": scheduler}, set_as_default=False)
+        return client(address, set_as_default=False)
     except OSError as problem:
-        raise DaemonError(f"no Dask scheduler answers at {scheduler}") from problem
+        raise DaemonError(f"no Dask scheduler answers at {address}") from problem
     except (ValueError, TypeError, KeyError, RuntimeError) as problem:
         raise InputError(f"cannot use the scheduler {scheduler}: {problem}") from problem
+
+
+def _address(scheduler: str) -> str:
+    """Dask itself would wait for a missing file, and hang for a minute after refusing an address."""
+    with contextlib.suppress(OSError, ValueError, LookupError, TypeError):
+        address = scheduler if _ADDRESS.fullmatch(scheduler) else json.loads(Path(scheduler).read_bytes())["address"]
+        if found := _ADDRESS.fullmatch(address):
+            return found[0]
+    raise InputError(f"{scheduler!r} is neither a scheduler's file nor an address like tcp://127.0.0.1:8786")
 
 
 def run_on_cluster(

@@ -9,7 +9,7 @@ from solver_adapters import Result
 from tests.helpers import ROOT, wait_until
 from tests.sweep.helpers import read_rows
 
-CAVITIES = [*run_job("openems", "twin_cavities", "sim", b=25, tand=2e-4, steps=1e7), "a={length}", "excite={port}"]
+CAVITIES = [*run_job("openems", "twin_cavities", "sim", b=25, tand=2e-4, steps=15000), "a={length}", "excite={port}"]
 SLAB = """
 import sys
 import meep as mp

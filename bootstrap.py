@@ -2,7 +2,7 @@
 """Run the demo or the tests in .venv, which is made from the lock file on first use.
 
 python3 bootstrap.py demo [OPTION...]    pmsi demo
-python3 bootstrap.py test [OPTION...]    pytest
+python3 bootstrap.py test [OPTION...]    pytest, in two processes
 """
 
 import hashlib
@@ -17,7 +17,7 @@ ENVIRONMENT = ROOT / ".venv"
 PYTHON = ENVIRONMENT / "bin" / "python"
 LOCK = ROOT / "requirements.lock"
 # Each task's module, and what it needs installed beyond pmsi.
-TASKS = {"demo": (["pmsi_server", "demo"], []), "test": (["pytest"], ["--requirement", str(LOCK)])}
+TASKS = {"demo": (["pmsi_server", "demo"], []), "test": (["pytest", "--numprocesses=2"], ["--requirement", str(LOCK)])}
 
 
 def prepare(task: str) -> None:

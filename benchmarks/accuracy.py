@@ -133,7 +133,7 @@ def main():
     if any(trial.is_faint for trial in trials):
         summarize("with a faint line", [trial for trial in trials if trial.is_faint], tolerance)
         summarize("without one", [trial for trial in trials if not trial.is_faint], tolerance)
-    return int(any(trial.error > tolerance and not trial.is_faint for trial in trials))
+    return int(any(trial.error > tolerance for trial in trials))
 
 
 if __name__ == "__main__":

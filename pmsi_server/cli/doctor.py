@@ -132,4 +132,4 @@ def _extra(name: str, distribution: str, extra: str) -> Finding:
         return Finding(name, "found", metadata.version(distribution))
     except metadata.PackageNotFoundError:
         advice = "it upgrades NumPy, so keep it out of the solvers' Python" if extra == "rf" else ""
-        return Finding(name, "missing", f"pip install 'pmsi[{extra}]'", advice)
+        return Finding(name, "missing", f"pip install '.[{extra}]' in pmsi's folder", advice)

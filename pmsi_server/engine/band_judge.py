@@ -36,6 +36,8 @@ _FORECASTS = 5
 _LIFE_MARGIN = 2.0
 # A mode that stands above the noise is no guess, so it may ring this many times longer than a hidden one.
 _LIFE_WHEN_SEEN = 100.0
+# Known poles can leave the noise bound to decide alone, and a fit tends to understate the noise.
+_NOISE_MARGIN = 3.0
 _EVERYWHERE = slice(None)
 
 
@@ -175,7 +177,8 @@ class BandJudge:
         from_noise, errors = self._noise_and_masks(uncertainty, at)
         if self._carried and self._informed:
             inherited = self._carried.inherited_errors[self._fit.owned] if at == self._lines else 0
-            errors = np.minimum(errors, np.maximum(self._noise_and_masks(self._informed, at)[1], inherited))
+            informed = np.maximum(self._noise_and_masks(self._informed, at)[1], inherited)
+            errors = np.minimum(errors, np.maximum(informed, _NOISE_MARGIN * from_noise))
         return np.maximum(from_noise, errors)
 
     def _noise_and_masks(self, uncertainty: Uncertainty, at: slice) -> tuple[Real, Real]:

@@ -78,7 +78,7 @@ def _values(contents: Contents) -> tuple[Real, Complex]:
     try:
         from skrf.io.touchstone import Touchstone
     except ImportError as problem:
-        raise InputError("reading it needs scikit-rf: install pmsi with the extra rf, as 'pmsi[rf]'") from problem
+        raise InputError("reading it needs scikit-rf: pip install scikit-rf, which is the extra rf") from problem
     # Not skrf.Network, which first tries to unpickle its file.
     file = io.StringIO(contents.as_plain_text())
     file.name = f"plain.s{ports}p"

@@ -27,7 +27,7 @@ def read_gprmax(path: Path) -> tuple[Job, NDArray[np.float64]]:
     try:
         import h5py
     except ImportError as problem:
-        raise InputError(f"{path} is an HDF5 file, which needs h5py: pip install 'pmsi[hdf5]'") from problem
+        raise InputError(f"{path} is an HDF5 file, which needs h5py: pip install h5py") from problem
     try:
         with h5py.File(path, "r") as file:
             return _read(file, path)

@@ -143,10 +143,7 @@ class Launch:
         try:
             complete_in_place(run.files, run.completed)
         except OSError as problem:
-            raise InputError(
-                f"cannot complete the probe files in {folder} ({problem.strerror}), so the script reads a truncated "
-                f"record: the completed one is in {result.folder / 'completed'}"
-            ) from problem
+            raise InputError(f"cannot complete the probe files in {folder}: {problem.strerror}") from problem
         self._tell(f"converged: completed the probe files in {folder}")
 
     def _introduce(self, paths: list[Path]) -> Model | None:
@@ -164,3 +161,5 @@ class Launch:
             self.faults.append(problem if isinstance(problem, InputError | DaemonError) else InputError(str(problem)))
             if not (has_ended() or self._interrupt.is_set()):
                 self._tell(f"{problem}; {self._command[0]} runs on to its own end")
+            elif is_script(self._command):
+                self._tell(f"{problem}; the script reads the probe files as they are, perhaps cut short")

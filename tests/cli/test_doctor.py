@@ -37,7 +37,7 @@ def test_what_is_missing_comes_with_its_package(machine, monkeypatch):
         "openEMS in Octave": "missing sudo apt install octave-openems",
         "Meep": "missing sudo apt install python3-meep python3-matplotlib python3-venv",
         "ngspice": "missing sudo apt install ngspice",
-        "absent": "missing pip install 'pmsi[hdf5]'",
+        "absent": "missing pip install '.[hdf5]' in pmsi's folder",
         "pytest": f"found {pytest.__version__}",
     }
 

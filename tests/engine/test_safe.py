@@ -43,7 +43,7 @@ def test_the_generators_closed_form_is_the_transform_of_its_samples():
 def test_a_generated_signal_converges_within_its_estimate(seed):
     trial = try_signal(seed, {})
     assert trial.verdict == "converged"
-    assert trial.is_faint or trial.error <= trial.estimate <= 1e-2
+    assert trial.error <= trial.estimate <= 1e-2
 
 
 @pytest.mark.parametrize("seed", [seed for seed in range(20) if generate(seed).noise < 1e-9])

@@ -2,54 +2,53 @@
 
 import contextlib
 import os
+import sys
 import time
-import uuid
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import zmq
 from numpy.typing import ArrayLike, NDArray
 
 from solver_adapters import protocol
+from solver_adapters.conversation import Conversation, Status
 from solver_adapters.errors import DaemonError, InputError
 from solver_adapters.job_folder import JobFolder
+from solver_adapters.keys import KeyPath
+from solver_adapters.link import Link
+from solver_adapters.outbox import Outbox
 from solver_adapters.private_daemon import PrivateDaemon
 from solver_adapters.result import Result, check_writable, save
 from solver_adapters.tables import format_table
 from solver_adapters.text import decode
 
+__all__ = ["Client", "SignalWriter", "Status", "read_config"]
+
 _PING_SECONDS = 1.0
-_BLOCK_BYTES = 2**22
+_WAITING_SECONDS = 30.0
+_OUTAGE_SECONDS = 24 * 3600.0
+_RENEWAL_SECONDS = 10.0
+# A longer gap between two calls is the solver's own pause, and says nothing about the daemon.
+_LONGEST_COUNTED_GAP = 5.0
+_SPARE_BYTES = 2**28
 
 SignalWriter = Callable[[protocol.Job, NDArray[Any]], dict[str, bytes]]
 """From the completed samples to the names and contents of files in the solver's own format."""
 
 
-@dataclass(frozen=True)
-class Status:
-    """The daemon's latest word on a job. Counts are in samples."""
-
-    decision: str = "continue"
-    outcome: str | None = None
-    reason: str | None = None
-    judged: int = 0
-    next_check: int | None = 1
-    steps_left: int | None = None
-
-    @property
-    def stop(self) -> bool:
-        return self.decision == "stop"
-
-
 class Client:
-    """One job's connection. `send` and `poll` never block.
+    """One job's connection. `send` and `poll` never block, and what a daemon has lost is sent again.
 
-    Without a `server`, a private daemon starts at once and ends with `close`. The daemon counts
-    as gone after `timeout` seconds without an answer. With an `excitation` number, `out` is the
-    folder of a multiport job, and the result goes to a subfolder of it.
+    Without a `server`, a private daemon starts at once and ends with `close`. With an `excitation`
+    number, `out` is the folder of a multiport job, and the result goes to a subfolder of it.
+
+    The daemon counts as gone after `timeout` seconds without an answer. By default that is 30, except
+    that `poll` sits out a day's silence of a server that has accepted the job. From 30 s on, its status
+    then has no `next_check`, so that a solver with no other end knows to find one.
+
+    `key_file` and `server_key_file` default to $PMSI_KEY_FILE and $PMSI_SERVER_KEY_FILE.
     """
 
     def __init__(
@@ -60,8 +59,10 @@ class Client:
         config: str | os.PathLike[str] | None = None,
         settings: Mapping[str, Any] | None = None,
         quiet: bool = False,
-        timeout: float = 30.0,
+        timeout: float | None = None,
         excitation: int | None = None,
+        key_file: KeyPath = None,
+        server_key_file: KeyPath = None,
     ) -> None:
         # Solvers change the working directory.
         self._out = Path(out).absolute()
@@ -69,26 +70,15 @@ class Client:
         self._options = {"config": read_config(config), "environment": _environment(), "settings": dict(settings or {})}
         check_writable(self._out)
         self._daemon = None if server else PrivateDaemon(quiet=quiet)
-        self._address = self._daemon.address if self._daemon else str(server)
-        self._id, self._timeout = uuid.uuid4().hex, timeout
+        self._link = Link(self._daemon.address if self._daemon else str(server), key_file, server_key_file)
+        self._timeout = timeout
         self._job: protocol.Job | None = None
-        self._files: dict[str, bytes] | None = None
-        self._job_files: dict[str, bytes] = {}
-        self._completed = b""
-        self._accepted = False
-        self._unanswered_since: float | None = None
-        self._last_ping = 0.0
+        self._conversation: Conversation | None = None
+        self._is_awaiting_answer = self._is_cut_off = self._is_finishing = False
+        self._silence = self._silence_at_renewal = self._last_look = self._last_ping = 0.0
+        self._renewal_seconds = _RENEWAL_SECONDS
         self.status = Status()
         self.sent = 0
-        self._socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.DEALER)
-        # Without a limit on the queue, a slow daemon can neither block the solver nor lose samples.
-        for option, value in {zmq.SNDHWM: 0, zmq.LINGER: 0, zmq.RECONNECT_IVL: 20}.items():
-            self._socket.setsockopt(option, value)
-        try:
-            self._socket.connect(self._address)
-        except zmq.ZMQError as problem:
-            self.close()
-            raise InputError(f"{server!r} is no address like tcp://127.0.0.1:5555 or ipc:///path") from problem
 
     def __enter__(self) -> "Client":
         return self
@@ -98,26 +88,28 @@ class Client:
 
     def open(self, job: protocol.Job, *, wait: float = 0.0) -> None:
         """Waiting some seconds for the answer brings a refusal before the solver's first step."""
+        if self._conversation and self._conversation.is_accepted:
+            raise InputError("this client's job is already open: make a new client for each job")
         if folder := self._job_folder:
             job = replace(job, excitation=folder.excitation, known_resonances=folder.known_resonances(job.structure))
-        self._job = job
-        self._post("open", None, description=job.as_map(), **self._options)
+        row_bytes = max(len(job.channels), 1) * protocol.SAMPLE_TYPES[job.is_complex].itemsize
+        # A private daemon never comes back.
+        outbox = Outbox(row_bytes, 0 if self._daemon else _SPARE_BYTES)
+        self._conversation = Conversation(self._transmit, {"description": job.as_map(), **self._options}, outbox)
+        self._job, self.sent = job, 0
         deadline = time.monotonic() + wait
-        while not self._accepted and time.monotonic() < deadline:
+        while not self._conversation.is_accepted and time.monotonic() < deadline:
             self._receive(0.05)
 
     def send(self, samples: ArrayLike) -> None:
         """Queue the next rows (samples x channels)."""
-        job = self._opened()
+        job, conversation = self._opened()
         block, channels = np.asarray(samples), len(job.channels)
         if block.ndim != 2 or block.shape[1] != channels:
             raise InputError(f"a block needs one column for each of {channels} channels, not the shape {block.shape}")
         if np.iscomplexobj(block) and not job.is_complex:
             raise InputError("the samples are complex, but the job was opened without is_complex")
-        block = block.astype(protocol.SAMPLE_TYPES[job.is_complex], copy=False)
-        rows = max(1, _BLOCK_BYTES // (channels * block.itemsize))
-        for start in range(0, len(block), rows):
-            self._post("block", [block[start : start + rows].tobytes()], first=self.sent + start)
+        conversation.add(block.astype(protocol.SAMPLE_TYPES[job.is_complex], copy=False).tobytes())
         self.sent += len(block)
 
     def poll(self) -> Status:
@@ -128,77 +120,96 @@ class Client:
     def wait(self) -> Status:
         """Wait until all that was sent has been judged. This is for replays, never for a live solver."""
         while self.status.judged < self.sent:
-            self._receive(_PING_SECONDS)
+            self._receive(_PING_SECONDS / 4)
         return self.status
 
     def finish(
         self, *, steps: int | None = None, warnings: list[str] | None = None, writer: SignalWriter | None = None
     ) -> Result:
         """Say that the solver has ended after `steps` steps, and save the result."""
-        job, folder = self._opened(), self._job_folder
+        (job, conversation), folder = self._opened(), self._job_folder
         with folder.locked() if folder else contextlib.nullcontext():
             shared = folder.shared_files() if folder else None
-            self._post("finish", shared, steps=steps, warnings=warnings or [], joins=folder is not None)
-            while self._files is None:
-                self._receive(_PING_SECONDS)
-            completed = protocol.unpack_samples(self._completed, len(job.channels), is_complex=job.is_complex)
+            if conversation.result is None:
+                conversation.finish(shared, steps=steps, warnings=warnings or [], joins=folder is not None)
+            # The result is worth a full wait of its own, however long the daemon has been away.
+            self._is_finishing, self._silence, self._silence_at_renewal = True, 0.0, 0.0
+            while conversation.result is None:
+                self._receive(_PING_SECONDS / 4)
+            header, (recorded, predicted, *contents) = conversation.result
+            count = len(header["files"])
+            completed = protocol.unpack_samples(recorded + predicted, len(job.channels), is_complex=job.is_complex)
             signals = writer(job, completed) if writer else {"signals.csv": format_table(job, completed)}
-            files = self._files | {f"completed/{name}": content for name, content in signals.items()}
+            files = dict(zip(header["files"], contents[:count], strict=True))
+            files |= {f"completed/{name}": content for name, content in signals.items()}
             result = save(folder.own if folder else self._out, files)
-            if folder and self._job_files:
-                folder.save(self._job_files)
+            if folder and contents[count:]:
+                folder.save(dict(zip(header["job_files"], contents[count:], strict=True)))
+        # The daemon may now let go of the journal.
+        conversation.cancel()
         return result
 
     def close(self) -> None:
-        if self._socket.closed:
+        if self._link.is_closed:
             return
-        if self._job and self._files is None and not self._daemon:
-            with contextlib.suppress(zmq.ZMQError):
-                self._post("cancel")
-            self._socket.linger = 100
-        self._socket.close()
+        is_on_server = self._conversation is not None and not self._daemon
+        if self._conversation and is_on_server:
+            self._conversation.cancel()
+        self._link.close(linger_seconds=0.1 if is_on_server else 0)
         if self._daemon:
             self._daemon.close()
 
-    def _opened(self) -> protocol.Job:
-        if self._job is None:
+    def _opened(self) -> tuple[protocol.Job, Conversation]:
+        if self._job is None or self._conversation is None:
             raise InputError("the job has not been opened")
-        return self._job
+        return self._job, self._conversation
 
-    def _post(self, kind: str, payloads: list[bytes] | None = None, **header: Any) -> None:
-        self._socket.send_multipart(protocol.encode(kind, self._id, payloads, **header), zmq.NOBLOCK)
-        if self._unanswered_since is None:
-            self._unanswered_since = time.monotonic()
+    def _transmit(self, frames: protocol.Frames) -> None:
+        self._link.send(frames)
+        if not self._is_awaiting_answer:
+            self._is_awaiting_answer, self._last_look = True, time.monotonic()
 
     def _receive(self, seconds: float) -> None:
-        while self._socket.poll(int(1000 * seconds)):
-            self._unanswered_since, seconds = None, 0
-            self._handle(*protocol.decode(self._socket.recv_multipart()))
-        if self._files is not None:
+        conversation, may_sit_out = self._conversation, seconds == 0
+        while conversation and (frames := self._link.receive(seconds)) is not None:
+            self._note_answer()
+            conversation.take(frames)
+            self.status, seconds = conversation.status, 0
+        if conversation and conversation.result:
             return
-        now = time.monotonic()
         if self._daemon and self._daemon.exit_status is not None:
             raise DaemonError(f"the daemon ended with status {self._daemon.exit_status}")
-        if self._unanswered_since is not None and now - self._unanswered_since > self._timeout:
-            raise DaemonError(f"no answer from {self._address} for {self._timeout:g} s: is `pmsi serve` running there?")
-        if self._job and now - self._last_ping > _PING_SECONDS:
-            self._last_ping = now
-            self._post("ping")
-
-    def _handle(self, header: dict[str, Any], payloads: list[bytes]) -> None:
-        if header.get("job") not in (self._id, ""):
+        if conversation is None:
             return
-        if header["type"] == "status":
-            self._accepted = True
-            self.status = Status(**{field.name: header[field.name] for field in fields(Status)})
-        elif header["type"] == "result":
-            recorded, predicted, *contents = payloads
-            self._completed = recorded + predicted
-            count = len(header["files"])
-            self._job_files = dict(zip(header.get("job_files", []), contents[count:], strict=True))
-            self._files = dict(zip(header["files"], contents[:count], strict=True))
-        elif header["type"] == "error" and self._files is None:
-            raise (InputError if header["code"] == "bad_input" else DaemonError)(header["message"])
+        now = time.monotonic()
+        if self._is_awaiting_answer:
+            self._silence += min(now - self._last_look, _LONGEST_COUNTED_GAP)
+            self._last_look = now
+            self._bear_silence(conversation, may_sit_out=may_sit_out and conversation.is_accepted and not self._daemon)
+        if now - self._last_ping > _PING_SECONDS:
+            self._last_ping = now
+            conversation.ping()
+
+    def _note_answer(self) -> None:
+        if self._is_cut_off:
+            print(f"pmsi: {self._link.address} answers again", file=sys.stderr)
+        self._is_awaiting_answer = self._is_cut_off = False
+        self._silence = self._silence_at_renewal = 0.0
+
+    def _bear_silence(self, conversation: Conversation, *, may_sit_out: bool) -> None:
+        timeout = (_OUTAGE_SECONDS if may_sit_out else _WAITING_SECONDS) if self._timeout is None else self._timeout
+        if self._silence > timeout:
+            raise DaemonError(self._link.silence_text(timeout))
+        if may_sit_out and self._silence > _WAITING_SECONDS and not self._is_cut_off:
+            self._is_cut_off, self.status = True, replace(self.status, next_check=None, steps_left=None)
+            silent = self._link.silence_text(_WAITING_SECONDS)
+            print(f"pmsi: {silent} The solver goes on, and its samples are kept for the daemon.", file=sys.stderr)
+        if not self._daemon and self._silence - self._silence_at_renewal > self._renewal_seconds:
+            self._silence_at_renewal, self._last_ping = self._silence, 0.0
+            # On a slow network the silence may be a large result on its way, which must get through in the end.
+            self._renewal_seconds *= 2 if self._is_finishing else 1
+            self._link.renew()
+            conversation.hold_back()
 
 
 def read_config(path: str | os.PathLike[str] | None) -> str | None:
@@ -211,5 +222,5 @@ def read_config(path: str | os.PathLike[str] | None) -> str | None:
 
 
 def _environment() -> dict[str, str]:
-    """The user's environment counts, not that of a shared daemon."""
-    return {name: value for name, value in os.environ.items() if name.startswith("PMSI_")}
+    """The user's environment counts, not that of a shared daemon. No setting has KEY in its name."""
+    return {name: value for name, value in os.environ.items() if name.startswith("PMSI_") and "KEY" not in name}

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import resource
 import signal
 import sys
 import threading
@@ -10,15 +11,28 @@ from typing import Annotated
 
 import typer
 
+_FEWEST_WORKERS, _MOST_WORKERS = 2, 4
+
 
 def serve(
     bind: Annotated[
         str | None,
-        typer.Option(metavar="ADDR", help="ipc://PATH or tcp://127.0.0.1:PORT. Default: a socket in the state folder."),
+        typer.Option(metavar="ADDR", help="ipc://PATH or tcp://HOST:PORT. Default: a socket in the state folder."),
     ] = None,
     state: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="Keeps a copy of each result. Without --bind: ~/.local/state/pmsi."),
+        typer.Option(metavar="DIR", help="Keeps each job's journal and result. Without --bind: ~/.local/state/pmsi."),
+    ] = None,
+    key_file: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The daemon's .key_secret. Needed beyond 127.0.0.0/8.")
+    ] = None,
+    allow: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The .key files of the clients that may connect over TCP.")
+    ] = None,
+    events: Annotated[str | None, typer.Option(metavar="ADDR", help="Publish the events on this socket too.")] = None,
+    log: Annotated[Path | None, typer.Option(metavar="FILE", help="Append the events here, not to stderr.")] = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", min=0, help="The most processes that fit. Default: 2 to 4, by cores.")
     ] = None,
     quiet: Annotated[bool, typer.Option("--quiet", help="Log only warnings and errors.")] = False,
     private: Annotated[bool, typer.Option("--private", hidden=True, help="End when standard input does.")] = False,
@@ -30,29 +44,39 @@ def serve(
     import structlog
     from threadpoolctl import threadpool_limits
 
+    from pmsi_server.service.access import Keys
+    from pmsi_server.service.address import default_state_folder, socket_in
     from pmsi_server.service.daemon import Daemon
-    from pmsi_server.service.events import configure_events
+    from pmsi_server.service.events import event_log
     from solver_adapters import InputError
 
-    configure_events(quiet=quiet)
+    if (key_file is None) != (allow is None):
+        raise InputError("--key-file and --allow go together: the daemon's own key, and those of its clients")
     if bind is None:
-        state = state or Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state", "pmsi")
-        bind = f"ipc://{state.absolute()}/socket"
-    try:
-        if state:
-            state.mkdir(mode=0o700, parents=True, exist_ok=True)
-    except OSError as problem:
-        raise InputError(f"cannot use {state} as the state folder: {problem.strerror}") from problem
-    daemon = Daemon(bind, state=state)
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: daemon.stop())
-    if private:
-        threading.Thread(target=_end_with_owner, args=(bind,), daemon=True).start()
-    else:
-        structlog.get_logger().info("listening", address=daemon.address)
-    # The cores belong to the solver.
-    with threadpool_limits(1):
-        daemon.serve()
+        state = state or default_state_folder()
+        bind = socket_in(state)
+    if workers is None:
+        workers = 0 if private else min(max(os.cpu_count() or 1, _FEWEST_WORKERS), _MOST_WORKERS)
+    _allow_many_connections()
+    with event_log(quiet=quiet, path=log, may_wait=private):
+        keys = Keys(key_file, allow) if key_file and allow else None
+        daemon = Daemon(bind, state=state, workers=workers, keys=keys, events=events)
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, lambda *_: daemon.stop())
+        if private:
+            threading.Thread(target=_end_with_owner, args=(bind,), daemon=True).start()
+        else:
+            structlog.get_logger().info("listening", address=daemon.address, events=daemon.events_address)
+        # The cores belong to the solver.
+        with threadpool_limits(1):
+            daemon.serve()
+
+
+def _allow_many_connections() -> None:
+    """Each job takes a file descriptor, and the usual soft limit of 1024 is too near the limit on jobs."""
+    _, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with contextlib.suppress(ValueError, OSError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (hard, hard))
 
 
 def _end_with_owner(address: str) -> None:

@@ -1,28 +1,37 @@
-"""Where the daemon may listen. Nothing on the wire is encrypted, so that is this machine only."""
+"""Where the daemon may listen. Without keys, that is this machine only."""
 
 import ipaddress
+import os
 import socket
 from pathlib import Path
 
 from solver_adapters.errors import InputError
 
 
-def check_address(address: str) -> str:
+def default_state_folder() -> Path:
+    return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state", "pmsi")
+
+
+def socket_in(state: Path) -> str:
+    return f"ipc://{state.absolute()}/socket"
+
+
+def check_address(address: str, *, has_keys: bool = False) -> str:
     """The address in the form that ZeroMQ binds."""
     scheme, _, place = address.partition("://")
     if scheme == "ipc" and place and not place.startswith("@"):
         _refuse_if_taken(Path(place))
         return address
     host, _, port = place.rpartition(":")
-    if scheme != "tcp" or not (port.isdigit() or port == "*"):
+    if scheme != "tcp" or not host or not (port == "*" or (port.isdecimal() and len(port) < 6 and int(port) < 2**16)):
         raise InputError(f"{address!r} is no address like tcp://127.0.0.1:5555 or ipc:///path")
     host = "127.0.0.1" if host == "localhost" else host
     try:
         is_local = ipaddress.IPv4Address(host).is_loopback
     except ValueError:
         is_local = False
-    if not is_local:
-        raise InputError(f"{address} is not on 127.0.0.0/8, and the daemon has no access control: use an SSH tunnel")
+    if not (is_local or has_keys):
+        raise InputError(f"{address} is not on 127.0.0.0/8, so it needs --key-file and --allow: see `pmsi keygen`")
     return f"tcp://{host}:{port}"
 
 

@@ -1,40 +1,79 @@
 """The socket loop. It answers every message at once, and leaves all fitting to workers."""
 
-import os
+import contextlib
+import functools
 import queue
 import socket
 import threading
 import time
-import uuid
-from concurrent.futures import ThreadPoolExecutor
+import traceback
+from collections.abc import Callable
 from pathlib import Path
 
-import structlog
 import zmq
 
+from pmsi_server.service.access import Keys, Sockets, key_of
 from pmsi_server.service.address import check_address
-from pmsi_server.service.job import Job
-from pmsi_server.service.messages import Block, Cancel, Finish, Message, Open, parse
+from pmsi_server.service.events import Events
+from pmsi_server.service.jobs import Jobs, error
+from pmsi_server.service.limits import Limits, in_mebibytes
+from pmsi_server.service.messages import parse
+from pmsi_server.service.pool import Pool
+from pmsi_server.service.state_folder import StateFolder
 from solver_adapters import protocol
 from solver_adapters.errors import InputError
 
-_WORKERS = 2
-_LARGEST_FRAME = 2**28
-# A paused solver sends nothing, so only a long silence means that its adapter is gone.
-_FORGET_AFTER_SECONDS = 7 * 24 * 3600
+_MESSAGES_AT_ONCE = 1000
+_SECONDS_BETWEEN_ROUNDS = 1.0
+_SECONDS_BETWEEN_REFUSAL_EVENTS = 1.0
+# A subscriber has nothing to say but its subscription, and one that falls this far behind misses events.
+_SUBSCRIPTION_OPTIONS = {zmq.MAXMSGSIZE: 4096, zmq.SNDHWM: 10_000}
 
 
 class Daemon:
-    """With a `state` folder, a copy of every result is kept there."""
+    """With a `state` folder, jobs outlive the daemon, and a copy of every result is kept there.
 
-    def __init__(self, address: str, *, state: Path | None = None) -> None:
-        self._state, self._log = state, structlog.get_logger()
-        self._socket = _listen(check_address(address))
-        self.address = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
-        self._jobs: dict[str, Job] = {}
-        self._answers: queue.SimpleQueue[tuple[Job, protocol.Frames]] = queue.SimpleQueue()
-        self._alarm, self._bell = socket.socketpair()
+    `workers` is the most processes that make fits: with none, threads of this process do.
+    `events` is the address of the subscription socket.
+    """
+
+    def __init__(
+        self,
+        address: str,
+        *,
+        state: Path | None = None,
+        workers: int = 0,
+        keys: Keys | None = None,
+        events: str | None = None,
+        limits: Limits | None = None,
+    ) -> None:
+        if keys and not any(str(place).startswith("tcp://") for place in (address, events)):
+            raise InputError("keys are for tcp:// addresses: an ipc:// socket is already its owner's alone")
+        check_address(address, has_keys=keys is not None)
+        self._limits = limits or Limits()
+        self._calls: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
         self._stopping = threading.Event()
+        self._last_refusal = -_SECONDS_BETWEEN_REFUSAL_EVENTS
+        with contextlib.ExitStack() as resources:
+            self._alarm, self._bell = map(resources.enter_context, socket.socketpair())
+            self._bell.setblocking(False)
+            folder = resources.enter_context(contextlib.closing(StateFolder(state))) if state else None
+            sockets = resources.enter_context(contextlib.closing(Sockets(keys, self._note_refusal)))
+            # A full queue would drop answers without a word. So would a frame above MAXMSGSIZE, which
+            # therefore leaves room above the limit for a refusal in words.
+            options = {zmq.SNDHWM: 0, zmq.ROUTER_MANDATORY: 1, zmq.MAXMSGSIZE: 2 * Limits.message_bytes}
+            self._socket = sockets.listen(zmq.ROUTER, address, options)
+            publisher = sockets.listen(zmq.PUB, events, _SUBSCRIPTION_OPTIONS) if events else None
+            self._resources = resources.pop_all()
+        self.address = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
+        self.events_address = publisher.getsockopt_string(zmq.LAST_ENDPOINT) if publisher else None
+        self._events = Events(publisher)
+        self._pool = Pool(
+            workers,
+            reply=lambda frames: self._call_soon(functools.partial(self._jobs.take_reply, frames)),
+            on_death=lambda worker: self._call_soon(functools.partial(self._jobs.take_death, worker)),
+        )
+        self._jobs: Jobs = Jobs(self._pool, folder, self._limits, self._events, self._send)
 
     def stop(self) -> None:
         """Safe to call from another thread or a signal handler."""
@@ -44,86 +83,70 @@ class Daemon:
         poller = zmq.Poller()
         poller.register(self._socket, zmq.POLLIN)
         poller.register(self._alarm.fileno(), zmq.POLLIN)
-        with self._socket, self._alarm, self._bell, ThreadPoolExecutor(_WORKERS) as workers:
+        with self._resources, contextlib.closing(self._pool):
+            self._pool.start()
+            self._jobs.resume()
+            next_round = 0.0
             while not self._stopping.is_set():
-                ready = dict(poller.poll(100))
-                if self._alarm.fileno() in ready:
+                if self._alarm.fileno() in dict(poller.poll(100)):
                     self._alarm.recv(4096)
-                    self._deliver_answers()
+                while not self._calls.empty():
+                    self._calls.get()()
                 # Taking in what is queued before any fit starts lets a backlog skip to its newest check.
-                for _ in range(1000):
-                    if not self._socket.poll(0):
+                for _ in range(_MESSAGES_AT_ONCE):
+                    if not self._take_message():
                         break
-                    peer, *frames = self._socket.recv_multipart()
-                    self._socket.send_multipart([peer, *self._answer(peer, frames)])
-                self._dispatch(workers)
+                if time.monotonic() >= next_round:
+                    self._jobs.look_after()
+                    next_round = time.monotonic() + min(_SECONDS_BETWEEN_ROUNDS, self._limits.seconds_until_asleep)
+                self._jobs.dispatch()
+            self._jobs.close()
 
-    def _answer(self, peer: bytes, frames: list[bytes]) -> protocol.Frames:
-        job_id = ""
+    def _take_message(self) -> bool:
         try:
+            peer, *frames = self._socket.recv_multipart(zmq.NOBLOCK, copy=False)
+        except zmq.Again:
+            return False
+        self._send(peer.bytes, self.answer([frame.bytes for frame in frames], peer.bytes, key_of(frames[0])))
+        return True
+
+    def answer(self, frames: list[bytes], peer: bytes, key: str) -> protocol.Frames:
+        job_id, sequence = "", None
+        try:
+            _refuse_above(len(frames[0]), self._limits.header_bytes, "a message's header")
             header, payloads = protocol.decode(frames)
             job_id = str(header.get("job", ""))[:64]
-            return self._handle(parse(header), payloads, peer)
+            message = parse(header)
+            sequence = message.sequence
+            _refuse_above(sum(map(len, payloads)), self._limits.message_bytes, "a message's raw frames")
+            answer = self._jobs.answer(message, frames, peer, key)
         except ValueError as fault:
-            return protocol.encode("error", job_id, code="bad_input", message=str(fault))
-
-    def _handle(self, message: Message, payloads: list[bytes], peer: bytes) -> protocol.Frames:
-        if isinstance(message, Open):
-            if message.job in self._jobs:
-                raise InputError("a job with this id is already open")
-            stamp = f"{time.strftime('%Y%m%d-%H%M%S')}-{uuid.uuid4().hex[:8]}"
-            self._jobs[message.job] = Job(message, peer, self._state and self._state / "results" / stamp)
-        job = self._jobs.get(message.job)
-        if job is None:
-            return protocol.encode(
-                "error", message.job, code="unknown_job", message="the daemon does not know this job"
-            )
-        job.peer, job.last_heard = peer, time.monotonic()
-        if isinstance(message, Block | Finish):
-            job.accept(message, payloads)
-        elif isinstance(message, Cancel):
-            del self._jobs[job.id]
-        return job.status()
-
-    def _dispatch(self, workers: ThreadPoolExecutor) -> None:
-        for job in list(self._jobs.values()):
-            if job.has_work and not job.is_busy:
-                job.is_busy = True
-                workers.submit(self._work, job)
-            elif time.monotonic() - job.last_heard > _FORGET_AFTER_SECONDS:
-                del self._jobs[job.id]
-
-    def _work(self, job: Job) -> None:
-        try:
-            answer = job.work()
-        except InputError as fault:
-            job.is_over, answer = True, protocol.encode("error", job.id, code="bad_input", message=str(fault))
+            answer = error("bad_input", str(fault))
         except Exception as fault:
-            self._log.exception("failed", job_id=job.id)
-            message = f"the daemon failed on this job: {fault!r}"
-            job.is_over, answer = True, protocol.encode("error", job.id, code="internal", message=message)
-        self._answers.put((job, answer))
-        self._bell.send(b"!")
+            # One job's message must not end the others.
+            self._events.emit("error", "failed", job_id=job_id, text=repr(fault), exception=traceback.format_exc())
+            answer = error("internal", f"the daemon failed on this message: {fault!r}")
+        return protocol.encode(job=job_id, sequence=sequence, **answer)
 
-    def _deliver_answers(self) -> None:
-        while not self._answers.empty():
-            job, answer = self._answers.get()
-            job.is_busy = False
-            self._socket.send_multipart([job.peer, *answer], copy=False)
-            if job.is_over and self._jobs.get(job.id) is job:
-                del self._jobs[job.id]
+    def _send(self, peer: bytes, frames: protocol.Frames) -> bool:
+        try:
+            self._socket.send_multipart([peer, *frames], zmq.NOBLOCK, copy=False)
+        except zmq.ZMQError:
+            return False
+        return True
+
+    def _call_soon(self, call: Callable[[], None]) -> None:
+        """Hand work from any thread to the socket's."""
+        self._calls.put(call)
+        with contextlib.suppress(OSError):
+            self._bell.send(b"!")
+
+    def _note_refusal(self, key: str) -> None:
+        if time.monotonic() - self._last_refusal >= _SECONDS_BETWEEN_REFUSAL_EVENTS:
+            self._last_refusal = time.monotonic()
+            self._call_soon(lambda: self._events.emit("warning", "refused", key=key))
 
 
-def _listen(address: str) -> "zmq.Socket[bytes]":
-    router: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.ROUTER)
-    # A full queue would drop answers without a word, the result among them.
-    router.sndhwm, router.linger, router.maxmsgsize = 0, 0, _LARGEST_FRAME
-    mask = os.umask(0o077)
-    try:
-        router.bind(address)
-    except zmq.ZMQError as fault:
-        router.close()
-        raise InputError(f"cannot listen on {address}: {os.strerror(fault.errno or 0)}") from fault
-    finally:
-        os.umask(mask)
-    return router
+def _refuse_above(size: int, limit: int, what: str) -> None:
+    if size > limit:
+        raise InputError(f"the limit for {what} is {in_mebibytes(limit)}, and this one has {size:,} bytes")

@@ -1,28 +1,97 @@
-"""The daemon's log: readable on a terminal, JSON lines anywhere else."""
+"""The daemon's events: readable on a terminal, and JSON anywhere else."""
 
+import contextlib
+import json
 import logging
+import os
+import queue
 import sys
+import threading
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, TextIO, cast
 
 import structlog
+import zmq
 from structlog.typing import EventDict, Processor, WrappedLogger
 
+from solver_adapters.errors import InputError
 
-def configure_events(*, quiet: bool) -> None:
-    """`quiet` keeps only warnings and errors."""
-    rendering: list[Processor]
-    if sys.stderr.isatty():
-        console = structlog.dev.ConsoleRenderer(
-            pad_event=8, sort_keys=False, exception_formatter=structlog.dev.plain_traceback
+_MOST_WAITING_LINES = 10_000
+_SECONDS_TO_FLUSH = 2.0
+_STAMP = structlog.processors.TimeStamper("iso")
+
+
+class Events:
+    """Each event goes to the log, and to the subscribers if there is a socket for them."""
+
+    def __init__(self, publisher: "zmq.Socket[bytes] | None") -> None:
+        self._publisher, self._log = publisher, structlog.get_logger()
+
+    def emit(self, level: str, event: str, **fields: Any) -> None:
+        getattr(self._log, level)(event, **fields)
+        if self._publisher:
+            self._publisher.send(json.dumps(_STAMP(None, level, fields | {"event": event, "level": level})).encode())
+
+
+class _Outlet:
+    """A log that is not being read, or whose disk is full, loses lines but never holds up the daemon."""
+
+    def __init__(self, handle: int) -> None:
+        self._lines: queue.SimpleQueue[str | None] = queue.SimpleQueue()
+        self._writer = threading.Thread(target=self._write_out, args=(handle,), daemon=True)
+        self._writer.start()
+
+    def write(self, line: str) -> None:
+        if self._lines.qsize() < _MOST_WAITING_LINES:
+            self._lines.put(line)
+
+    def flush(self) -> None:
+        """structlog calls this after each line. It must not wait."""
+
+    def close(self) -> None:
+        self._lines.put(None)
+        self._writer.join(_SECONDS_TO_FLUSH)
+
+    def _write_out(self, handle: int) -> None:
+        while (line := self._lines.get()) is not None:
+            rest = line.encode(errors="replace")
+            with contextlib.suppress(OSError):
+                while rest:
+                    rest = rest[os.write(handle, rest) :]
+
+
+@contextlib.contextmanager
+def event_log(*, quiet: bool, path: Path | None = None, may_wait: bool = False) -> Iterator[None]:
+    """Log to the end of the file at `path`, or else to standard error. `quiet` keeps only warnings and errors.
+
+    `may_wait` writes to standard error directly, for a daemon that is killed as soon as its one job has ended.
+    """
+    with contextlib.ExitStack() as resources:
+        handle = sys.stderr.fileno()
+        if path:
+            try:
+                handle = os.open(path, os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o600)
+            except OSError as problem:
+                raise InputError(f"cannot write the log {path}: {problem.strerror}") from problem
+            resources.callback(os.close, handle)
+        outlet = sys.stderr if may_wait else resources.enter_context(contextlib.closing(_Outlet(handle)))
+        structlog.configure(
+            processors=[structlog.processors.add_log_level, *_rendering(is_terminal=os.isatty(handle))],
+            wrapper_class=structlog.make_filtering_bound_logger(logging.WARNING if quiet else logging.INFO),
+            logger_factory=structlog.WriteLoggerFactory(cast(TextIO, outlet)),
+            cache_logger_on_first_use=True,
         )
-        rendering = [structlog.processors.TimeStamper("%H:%M:%S", utc=False), _shorten, console]
-    else:
-        stamp = structlog.processors.TimeStamper("iso")
-        rendering = [stamp, structlog.processors.format_exc_info, structlog.processors.JSONRenderer()]
-    structlog.configure(
-        processors=[structlog.processors.add_log_level, *rendering],
-        wrapper_class=structlog.make_filtering_bound_logger(logging.WARNING if quiet else logging.INFO),
-        logger_factory=structlog.WriteLoggerFactory(sys.stderr),
+        yield
+
+
+def _rendering(*, is_terminal: bool) -> list[Processor]:
+    if not is_terminal:
+        return [_STAMP, structlog.processors.JSONRenderer()]
+    console = structlog.dev.ConsoleRenderer(
+        pad_event=8, sort_keys=False, exception_formatter=structlog.dev.plain_traceback
     )
+    return [structlog.processors.TimeStamper("%H:%M:%S", utc=False), _shorten, console]
 
 
 def _shorten(_logger: WrappedLogger, _method: str, event: EventDict) -> EventDict:

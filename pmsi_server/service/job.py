@@ -1,135 +1,182 @@
-"""One job: an inbox that the socket's thread fills, and an engine that a worker runs."""
+"""One job as the socket's thread knows it: what has arrived, what is in the journal, and what a worker has said."""
 
-import queue
+import os
 import time
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
-import numpy as np
-import structlog
-
-from pmsi_server.arrays import Samples
-from pmsi_server.engine.conclusion import conclude
-from pmsi_server.engine.excitation import Excitation
-from pmsi_server.results.folder import result_files
-from pmsi_server.results.job_folder import Member, job_files, read_members
-from pmsi_server.results.summary import check_fields
-from pmsi_server.service.admission import admit
-from pmsi_server.service.configuration import resolve_settings
-from pmsi_server.service.messages import Block, Finish, Open
+from pmsi_server.results.job_folder import read_members
+from pmsi_server.service.journal import Journal
+from pmsi_server.service.limits import Limits, in_mebibytes
+from pmsi_server.service.messages import Block, Finish, Open, parse
+from pmsi_server.service.progress import Progress
+from pmsi_server.service.run import Run
 from solver_adapters import protocol
 from solver_adapters.errors import InputError
-from solver_adapters.result import save
+
+
+class GapError(InputError):
+    """Samples before this message have not arrived. An adapter that still has them can send them again."""
 
 
 class Job:
-    """`work` runs in a worker, one call at a time. All else belongs to the socket's thread."""
+    """`opening` is the header of the `open` message, `owner` its sender's key, and `name` the daemon's own."""
 
-    def __init__(self, request: Open, peer: bytes, archive: Path | None) -> None:
-        self.id, self.peer = request.job, peer
+    def __init__(self, opening: bytes, owner: str, name: str, limits: Limits) -> None:
+        if not isinstance(request := parse(protocol.decode([opening])[0]), Open):
+            raise InputError("a job begins with an open message")
+        self.id, self.request, self.owner, self.name = request.job, request, owner, name
+        # A run without samples costs little, and refuses all that the worker's would.
+        unstarted = Run(request, [])
+        self.settings, self.problem, self.warnings = unstarted.settings, unstarted.problem, unstarted.warnings
+        self._opening, self._limits, self._first_status = opening, limits, unstarted.status()
+        self._row_bytes = len(self.problem.channels) * protocol.SAMPLE_TYPES[self.problem.is_complex].itemsize
+        self.journal: Journal | None = None
+        self.peer: bytes | None = None
         self.last_heard = time.monotonic()
-        self.is_busy = self.is_over = False
-        self._description, self._archive = request.description, archive
-        settings = resolve_settings(request.config, request.environment, request.settings)
-        problem, self._warnings = admit(self._description, settings)
-        # The engine counts e^(+j w t) as a positive frequency, so the other convention is conjugated.
-        self._conjugate = problem.is_complex and (settings.convention or self._description.convention) == "physics"
-        self._run = Excitation(problem, settings)
-        self._inbox: queue.SimpleQueue[Samples | Finish] = queue.SimpleQueue()
-        self._others: list[Member] | None = None
-        self._received = 0
-        self._is_finishing = self._was_stopped = False
-        self._status = self._snapshot()
-        self._log = structlog.get_logger().bind(
-            job=self._description.name, job_id=self.id, excitation=self._description.excitation
-        )
-        self._log.info("opened", channels=len(problem.channels), ports=len(problem.ports), profile=settings.profile)
-        for warning in self._warnings:
-            self._log.warning("warning", text=warning)
+        self.crashes = 0
+        self.is_abandoned = False
+        self._checked = list(request.checked)
+        self.start_over()
+
+    @classmethod
+    def recover(cls, journal: Journal, limits: Limits) -> "Job | None":
+        """None if the daemon ended before the journal's first entry was whole. Raises ValueError or OSError."""
+        entries = journal.recover()
+        if (first := next(entries, None)) is None:
+            return None
+        header, payloads = protocol.decode(first)
+        if header.get("type") != "job" or not isinstance(header.get("owner"), str) or len(payloads) != 1:
+            raise InputError("its first entry is no job")
+        job = cls(payloads[0], header["owner"], journal.path.stem, limits)
+        job._replay(journal, entries)
+        return job
+
+    @property
+    def phase(self) -> str:
+        return "finished" if self.is_made else "finishing" if self._finish else "running"
+
+    def keep_in(self, journal: Journal) -> None:
+        self.journal = journal
+        self._record(protocol.encode("job", self.id, [self._opening], owner=self.owner))
+
+    def start_over(self) -> None:
+        """Forget all samples. The checks are remembered, so that the same samples give the same decision."""
+        self.received = 0
+        self.is_made = self.is_asleep = self._was_told_to_stop = self._has_engine = False
+        self.status, self.progress = self._first_status, Progress()
+        self._inbox = bytearray()
+        self._finish: tuple[Finish, list[bytes]] | None = None
+
+    def reload(self) -> None:
+        """Go back to what the journal holds. The adapter sends again what that lacks."""
+        journal, self.journal = self.journal, None
+        self.start_over()
+        if journal:
+            entries = journal.recover()
+            if next(entries, None) is None:
+                self.keep_in(journal)
+            else:
+                self._replay(journal, entries)
+
+    def sleep(self) -> None:
+        """Let go of the samples. `reload` brings them back."""
+        self.is_asleep, self._has_engine, self._inbox = True, False, bytearray()
+        if self._finish:
+            self._finish = self._finish[0], []
+
+    def standing(self) -> dict[str, Any]:
+        saved = self.journal.saved if self.journal else None
+        return {"received": self.received, "saved": saved, "phase": self.phase}
+
+    def add_block(self, block: Block, payloads: list[bytes]) -> None:
+        if len(payloads) != 1:
+            raise InputError(f"a block has one frame of samples after its header, not {len(payloads)}")
+        try:
+            rows = len(
+                protocol.unpack_samples(payloads[0], len(self.problem.channels), is_complex=self.problem.is_complex)
+            )
+        except ValueError as fault:
+            raise InputError(str(fault)) from fault
+        end = block.first + rows
+        if self._finish and (end > self.received or not self.request.resends):
+            raise InputError("the job has been finished")
+        if block.first > self.received:
+            raise GapError(f"samples are missing: the block starts at {block.first}, not at {self.received}")
+        if end * self._row_bytes > self._limits.record_bytes:
+            raise InputError(
+                f"a job's samples are limited to {in_mebibytes(self._limits.record_bytes)}: "
+                "sample less often, or use fewer channels"
+            )
+        if end > self.received:
+            first, self.received = self.received, end
+            fresh = memoryview(payloads[0])[(first - block.first) * self._row_bytes :]
+            self._inbox += fresh
+            self._record(protocol.encode("block", self.id, [fresh], first=first))
+            self.progress.note(self.received)
+
+    def finish(self, finish: Finish, payloads: list[bytes]) -> None:
+        if self._finish:
+            if not self.request.resends:
+                raise InputError("the job has been finished")
+            return
+        if finish.samples is not None and finish.samples > self.received:
+            raise GapError(f"samples are missing: the record ends at {finish.samples}, not at {self.received}")
+        shared = payloads if finish.joins else []
+        read_members(shared)
+        finish = finish.model_copy(update={"stopped": finish.stopped or self._was_told_to_stop})
+        self._finish = finish, shared
+        self._record(protocol.encode("finish", self.id, shared, **finish.model_dump(exclude={"type", "job"})))
 
     @property
     def has_work(self) -> bool:
-        return not self._inbox.empty()
+        return not (self.is_made or self.is_asleep) and bool(self._inbox or self._finish)
 
-    def status(self) -> protocol.Frames:
-        return protocol.encode("status", self.id, None, received=self._received, **self._status)
-
-    def accept(self, message: Block | Finish, payloads: list[bytes]) -> None:
-        if self._is_finishing:
-            raise InputError("the job has been finished")
-        if isinstance(message, Finish):
-            self._others = read_members(payloads) if message.joins else None
-            self._is_finishing, self._was_stopped = True, self._status["decision"] == "stop"
-            self._inbox.put(message)
-            return
-        if len(payloads) != 1:
-            raise InputError(f"a block has one frame of samples after its header, not {len(payloads)}")
-        if message.first > self._received:
-            raise InputError(f"samples are missing: the block starts at {message.first}, not at {self._received}")
-        problem = self._run.problem
-        try:
-            block = protocol.unpack_samples(payloads[0], len(problem.channels), is_complex=problem.is_complex)
-        except ValueError as fault:
-            raise InputError(str(fault)) from fault
-        fresh = block[self._received - message.first :]
-        self._received += len(fresh)
-        self._inbox.put(fresh)
-
-    def work(self) -> protocol.Frames:
-        """Judge all that has arrived, and return the answer to send."""
-        while not self._inbox.empty():
-            item = self._inbox.get()
-            if isinstance(item, Finish):
-                self._judge()
-                return self._result(item)
-            self._run.add(item.conj() if self._conjugate else item)
-        self._judge()
-        return self.status()
-
-    def _judge(self) -> None:
-        run, before = self._run, self._run.outcome
-        check = run.judge()
-        self._status = self._snapshot()
-        if check:
-            decision = "would_stop" if check.passed and not run.stop else self._status["decision"]
-            self._log.info("check", **check_fields(check), decision=decision, steps_left=run.steps_left)
-        if run.outcome and run.outcome.verdict != "converged" and run.outcome.code != (before and before.code):
-            self._log.warning(run.outcome.code, text=run.outcome.reason)
-
-    def _snapshot(self) -> dict[str, object]:
-        run = self._run
-        return {
-            "decision": "stop" if run.stop else "continue",
-            "outcome": run.outcome and run.outcome.code,
-            "reason": run.outcome and run.outcome.reason,
-            "judged": run.record.received,
-            "next_check": run.next_check,
-            "steps_left": run.steps_left,
-        }
-
-    def _result(self, finish: Finish) -> protocol.Frames:
-        if self._run.record.received == 0:
-            raise InputError("the job ended without a sample")
-        result = conclude(self._run, finish.steps, was_stopped=self._was_stopped)
-        job = self._description
-        predicted, settings = result.predicted_samples(), result.settings
-        files = result_files(
-            result, name=job.name, excitation=job.excitation, warnings=self._warnings + finish.warnings
+    def take_task(self, archive: Path | None) -> protocol.Frames:
+        """All that has arrived is one task, so a backlog skips to its newest check."""
+        finish, shared = self._finish or (None, [])
+        opening, checked = (b"", []) if self._has_engine else (self._opening, self._checked)
+        samples, self._inbox, self._has_engine = memoryview(self._inbox), bytearray(), True
+        return protocol.encode(
+            "work",
+            self.name,
+            [opening, samples, *shared],
+            checked=checked,
+            finish=finish and finish.model_dump(),
+            archive=archive and os.fsencode(archive),
         )
-        of_job = {} if self._others is None else job_files(files, self._others, result.problem, settings)
-        self._log.info("finished", verdict=result.outcome.verdict, outcome=result.outcome.code)
-        self._keep(files)
-        self.is_over = True
-        frames: protocol.Frames = [self._raw(result.recorded), self._raw(predicted), *files.values(), *of_job.values()]
-        return protocol.encode("result", self.id, frames, files=list(files), job_files=list(of_job))
 
-    def _raw(self, samples: Samples) -> memoryview:
-        """Without a copy, where the machine's byte order allows."""
-        sample_type = protocol.SAMPLE_TYPES[self._description.is_complex]
-        return np.ascontiguousarray(samples.conj() if self._conjugate else samples, sample_type).ravel().view("u1").data
+    def note_status(self, status: dict[str, Any], check: dict[str, Any]) -> None:
+        """A check is in the journal before its decision is sent."""
+        is_new = status["next_check"] != self.status["next_check"]
+        self.status, self.progress.check = status, check
+        self._was_told_to_stop |= status["decision"] == "stop"
+        if is_new and status["judged"] > max(self._checked[-1:], default=0):
+            self._checked.append(status["judged"])
+            self._record(protocol.encode("checked", self.id, judged=status["judged"], stop=self._was_told_to_stop))
 
-    def _keep(self, files: dict[str, bytes]) -> None:
-        if self._archive:
-            try:
-                save(self._archive, files)
-            except InputError as fault:
-                self._log.error("not_archived", text=str(fault))
+    def note_result(self) -> None:
+        self.is_made = True
+        self._record(protocol.encode("made", self.id))
+        self.sleep()
+
+    def _record(self, entry: protocol.Frames) -> None:
+        if self.journal:
+            self.journal.append(entry, self.received)
+
+    def _replay(self, journal: Journal, entries: Iterator[list[bytes]]) -> None:
+        checked = set(self._checked)
+        for entry in entries:
+            header, payloads = protocol.decode(entry)
+            if header.get("type") == "checked" and isinstance(header.get("judged"), int):
+                checked.add(header["judged"])
+                self._was_told_to_stop |= header.get("stop") is True
+            elif header.get("type") == "made":
+                self.is_made = self._finish is not None
+            elif isinstance(message := parse(header), Block):
+                self.add_block(message, payloads)
+            elif isinstance(message, Finish):
+                self.finish(message, payloads)
+        self._checked, self.progress = sorted(checked), Progress()
+        self.journal, journal.saved = journal, self.received

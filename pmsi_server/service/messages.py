@@ -4,12 +4,16 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError, model_validator
 
+from pmsi_server.service.limits import MOST_CHANNELS
 from solver_adapters.errors import InputError
 from solver_adapters.protocol import VERSION
 
 Name = Annotated[str, Field(min_length=1, max_length=256)]
 Positive = Annotated[float, Field(gt=0)]
 NotNegative = Annotated[float, Field(ge=0)]
+# Counts are sent on, and msgpack has no larger integers.
+Count = Annotated[int, Field(ge=0, lt=2**64)]
+Ordinal = Annotated[int, Field(ge=1, lt=2**64)]
 
 
 class _Wire(BaseModel):
@@ -77,7 +81,7 @@ class KnownResonance(_Wire):
 
 class Description(_Wire):
     name: Name
-    channels: list[Channel] = Field(min_length=1, max_length=4096)
+    channels: list[Channel] = Field(min_length=1, max_length=MOST_CHANNELS)
     interval: Positive
     fmin: NotNegative | None = None
     fmax: Positive | None = None
@@ -87,11 +91,17 @@ class Description(_Wire):
     is_complex: bool = False
     convention: Literal["engineering", "physics"] = "engineering"
     solver_step: Positive | None = None
-    step_limit: int | None = Field(default=None, ge=1)
-    excitation: int = Field(default=1, ge=1)
+    step_limit: Ordinal | None = None
+    excitation: Ordinal = 1
     warnings: list[str] = []
     structure: Name | None = None
     known_resonances: list[KnownResonance] = []
+
+    @model_validator(mode="after")
+    def _step_is_near_the_interval(self) -> Self:
+        if self.solver_step and not 1e-9 < self.interval / self.solver_step < 1e9:
+            raise ValueError("solver_step and interval are more than a factor of 1e9 apart: are their units the same?")
+        return self
 
     @model_validator(mode="after")
     def _names_agree(self) -> Self:
@@ -106,6 +116,7 @@ class Description(_Wire):
 
 class _Message(_Wire):
     job: str = Field(pattern=r"^[A-Za-z0-9_-]{1,64}$")
+    sequence: Count | None = None
 
 
 class Open(_Message):
@@ -114,16 +125,20 @@ class Open(_Message):
     config: str | None = None
     environment: dict[str, str] = {}
     settings: dict[str, Any] = {}
+    resends: bool = False
+    checked: list[Count] = []
 
 
 class Block(_Message):
     type: Literal["block"]
-    first: int = Field(ge=0)
+    first: Count
 
 
 class Finish(_Message):
     type: Literal["finish"]
-    steps: int | None = Field(default=None, ge=0)
+    steps: Count | None = None
+    samples: Count | None = None
+    stopped: bool = False
     joins: bool = False
     warnings: list[str] = []
 
@@ -136,7 +151,11 @@ class Cancel(_Message):
     type: Literal["cancel"]
 
 
-Message = Open | Block | Finish | Ping | Cancel
+class Overview(_Message):
+    type: Literal["overview"]
+
+
+Message = Open | Block | Finish | Ping | Cancel | Overview
 _ANY_MESSAGE: TypeAdapter[Message] = TypeAdapter(Annotated[Message, Field(discriminator="type")])
 
 
@@ -153,6 +172,6 @@ def first_fault(problem: ValidationError) -> str:
     """One line, where pydantic would give a page."""
     fault = problem.errors()[0]
     message = fault["msg"].removeprefix("Value error, ")
-    given = "" if isinstance(fault["input"], dict) else f", not {fault['input']!r:.40}"
+    given = "" if isinstance(fault["input"], dict) or fault["type"] == "too_long" else f", not {fault['input']!r:.40}"
     place = ".".join(map(str, fault["loc"]))
     return f"{place}{': ' if place else ''}{message[0].lower()}{message[1:]}{given}"

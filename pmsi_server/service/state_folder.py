@@ -1,0 +1,69 @@
+"""The folder given with --state. The daemon makes up every name in it: none comes from the wire."""
+
+import contextlib
+import fcntl
+import os
+import shutil
+import time
+import uuid
+from pathlib import Path
+
+from pmsi_server.service.journal import Journal
+from solver_adapters.errors import InputError
+from solver_adapters.result import save
+
+
+def new_name() -> str:
+    return f"{time.strftime('%Y%m%d-%H%M%S')}-{uuid.uuid4().hex[:8]}"
+
+
+class StateFolder:
+    def __init__(self, path: Path) -> None:
+        self._path = path.absolute()
+        self._journals = self._path / "journals"
+        try:
+            path.mkdir(mode=0o700, parents=True, exist_ok=True)
+            self._journals.mkdir(mode=0o700, exist_ok=True)
+            self._lock = os.open(self._journals, os.O_RDONLY)
+        except OSError as problem:
+            raise InputError(f"cannot use {path} as the state folder: {problem.strerror}") from problem
+        try:
+            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            self.close()
+            raise InputError(f"a daemon is already using the state folder {path}: give each its own") from None
+        except OSError:
+            pass  # Some network file systems have no locks.
+        shutil.rmtree(self._path / "partial", ignore_errors=True)
+
+    def journal(self, name: str) -> Journal:
+        return Journal(self._journals / f"{name}.journal")
+
+    def journals(self) -> list[Journal]:
+        return [Journal(path) for path in sorted(self._journals.glob("*.journal"))]
+
+    def result_folder(self, name: str) -> Path:
+        return self._path / "results" / name
+
+    def close(self) -> None:
+        os.close(self._lock)
+
+
+def keep_result(folder: Path, files: dict[str, bytes]) -> None:
+    """The folder appears whole or not at all. A result that is made a second time is there already."""
+    if folder.exists():
+        return
+    partial = folder.parent.with_name("partial") / folder.name
+    try:
+        save(partial, files)
+        for path in partial.rglob("*"):
+            if path.is_file():
+                with path.open("rb") as file:
+                    os.fsync(file.fileno())
+        folder.parent.mkdir(exist_ok=True)
+        partial.rename(folder)
+    except OSError as problem:
+        raise InputError(f"cannot write results to {folder}: {problem.strerror}") from problem
+    finally:
+        with contextlib.suppress(OSError):
+            shutil.rmtree(partial)

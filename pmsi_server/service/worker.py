@@ -1,0 +1,103 @@
+"""Where the fits are made: in threads, either of the daemon or of a process that runs this module.
+
+A task and its reply are laid out like messages on the wire, so nothing is pickled.
+"""
+
+import contextlib
+import os
+import signal
+import struct
+import sys
+import threading
+import traceback
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from pmsi_server.service.messages import Finish, Open
+from pmsi_server.service.run import Run
+from solver_adapters import protocol
+from solver_adapters.errors import InputError
+
+THREADS = 2
+"""More than one, so that a long fit does not hold up the other jobs of its worker."""
+
+_FRAME_COUNT = struct.Struct("<I")
+
+
+class ThreadWorker:
+    """It must not be given a job's next task before it has replied to the last."""
+
+    def __init__(self, reply: Callable[[protocol.Frames], None]) -> None:
+        self._reply = reply
+        self._runs: dict[str, Run] = {}
+        self._threads = ThreadPoolExecutor(THREADS)
+
+    def submit(self, task: protocol.Frames) -> None:
+        header, payloads = protocol.decode([bytes(frame) for frame in task])
+        if header["type"] == "forget":
+            self._runs.pop(header["job"], None)
+        else:
+            self._threads.submit(lambda: self._reply(self._answer(header, payloads)))
+
+    def close(self) -> None:
+        self._threads.shutdown(cancel_futures=True)
+
+    def _answer(self, task: dict[str, Any], payloads: list[bytes]) -> protocol.Frames:
+        try:
+            return self._work(task, payloads)
+        except InputError as fault:
+            return protocol.encode("refused", task["job"], message=str(fault))
+        except Exception as fault:
+            return protocol.encode("failed", task["job"], message=repr(fault), exception=traceback.format_exc())
+
+    def _work(self, task: dict[str, Any], payloads: list[bytes]) -> protocol.Frames:
+        name, opening = task["job"], payloads.pop(0)
+        if opening:
+            self._runs[name] = Run(Open.model_validate(protocol.decode([opening])[0]), task["checked"])
+        run = self._runs[name]
+        # Popped, so that a backlog is freed before the result is made.
+        run.advance(payloads.pop(0))
+        result = None
+        if task["finish"]:
+            archive = Path(os.fsdecode(task["archive"])) if task["archive"] else None
+            result = run.result(Finish.model_validate(task["finish"]), payloads, archive)
+        kind = "result" if result else "status"
+        return protocol.encode(
+            kind, name, result, status=run.status(), check=run.last_check(), events=run.take_events()
+        )
+
+
+def send_frames(pipe: Connection, frames: protocol.Frames) -> None:
+    for frame in (_FRAME_COUNT.pack(len(frames)), *frames):
+        pipe.send_bytes(frame)
+
+
+def receive_frames(pipe: Connection) -> list[bytes]:
+    (count,) = _FRAME_COUNT.unpack(pipe.recv_bytes())
+    return [pipe.recv_bytes() for _ in range(count)]
+
+
+def _serve(pipe: Connection) -> None:
+    """Until the daemon's end of the pipe closes, which it also does if the daemon is killed."""
+    # A service manager signals every process, but it is for the daemon to end its workers.
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    sending = threading.Lock()
+
+    def reply(frames: protocol.Frames) -> None:
+        with sending:
+            send_frames(pipe, frames)
+
+    worker = ThreadWorker(reply)
+    with threadpool_limits(1), contextlib.suppress(EOFError, OSError):
+        while True:
+            worker.submit(receive_frames(pipe))
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    _serve(Connection(int(sys.argv[1])))

@@ -1,18 +1,16 @@
 """The engine's CPU time and memory, each as a ratio or a bound: cost.py [--runs FOLDER]. Run it alone."""
 
 import argparse
-import os
-import subprocess
-import sys
 import tempfile
+import threading
 import time
 from pathlib import Path
 
 import numpy as np
-import psutil
 from numpy.lib.stride_tricks import sliding_window_view
 from threadpoolctl import threadpool_limits
 
+from benchmarks.cases.daemon_jobs import family, megabytes, start_daemon
 from benchmarks.cases.harness import record_problem, run_engine, signal_problem
 from benchmarks.cases.records import Record
 from benchmarks.cases.signals import KINDS, generate
@@ -56,21 +54,38 @@ def ringing_block(first, count, channels):
 
 
 def long_run(length, channels):
-    """The CPU seconds and the peak memory in MB of a daemon that has had this one job."""
+    """The CPU seconds and the peak memory in MB of a daemon that has had this one job, with its worker."""
     with tempfile.TemporaryDirectory() as folder:
-        address = f"ipc://{folder}/socket"
-        command = [sys.executable, "-m", "pmsi_server", "serve", "--bind", address, "--quiet"]
-        daemon = subprocess.Popen(command, stderr=subprocess.DEVNULL)
-        with Client(out=folder, server=address) as client:
+        daemon, address = start_daemon("--state", folder)
+        threading.Thread(target=daemon.stderr.read, daemon=True).start()
+        with Client(out=f"{folder}/out", server=address) as client:
             client.open(Job("long", [Channel(f"x{c}") for c in range(channels)], 1.0, 0.02, 0.12, 0, 100), wait=30)
-            start_up = sum(psutil.Process(daemon.pid).cpu_times()[:2])
-            for first in range(0, length, 500):
+            # The worker has loaded once it has judged a block.
+            client.send(ringing_block(0, 500, channels))
+            client.wait()
+            processes, sizes, is_over = family(daemon.pid), [], threading.Event()
+            start_up = _cpu_seconds_of(processes)
+            gauge = threading.Thread(target=_note_sizes, args=(processes, sizes, is_over), daemon=True)
+            gauge.start()
+            for first in range(500, length, 500):
                 client.send(ringing_block(first, 500, channels))
                 client.wait()
             assert client.finish(writer=lambda *_: {}).details["record"]["samples"] == length
+        is_over.set()
+        gauge.join()
+        seconds = _cpu_seconds_of(processes) - start_up
         daemon.terminate()
-        _, daemon.returncode, usage = os.wait4(daemon.pid, 0)
-    return usage.ru_utime + usage.ru_stime - start_up, usage.ru_maxrss / 1024
+        daemon.wait()
+    return seconds, max(sizes)
+
+
+def _cpu_seconds_of(processes):
+    return sum(sum(process.cpu_times()[:2]) for process in processes)
+
+
+def _note_sizes(processes, sizes, is_over):
+    while not is_over.wait(0.005):
+        sizes.append(megabytes(processes))
 
 
 def scaling():

@@ -27,11 +27,11 @@ class TimedReplay:
         self.case, self.socket = Ringing(seed), zmq.Context.instance().socket(zmq.DEALER)
         self.socket.connect(address)
         self.delays = {"open": [], "block": [], "finish": []}
-        self.result = None
+        self.result, self._description = None, self.case.job.as_map()
         self._posted, self._sent, self._is_finished = [], 0, False
 
     def start(self):
-        self._post("open", None, description=self.case.job.as_map(), settings=SETTINGS, resends=True)
+        self._post("open", None, description=self._description, settings=SETTINGS, resends=True)
 
     def take_answer(self):
         header, payloads = protocol.decode(self.socket.recv_multipart())

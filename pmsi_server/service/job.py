@@ -21,11 +21,9 @@ class GapError(InputError):
 
 
 class Job:
-    """`opening` is the header of the `open` message, `owner` its sender's key, and `name` the daemon's own."""
+    """`opening` is the `request` as it came, `owner` its sender's key, and `name` the daemon's own."""
 
-    def __init__(self, opening: bytes, owner: str, name: str, limits: Limits) -> None:
-        if not isinstance(request := parse(protocol.decode([opening])[0]), Open):
-            raise InputError("a job begins with an open message")
+    def __init__(self, request: Open, opening: bytes, owner: str, name: str, limits: Limits) -> None:
         self.id, self.request, self.owner, self.name = request.job, request, owner, name
         # A run without samples costs little, and refuses all that the worker's would.
         unstarted = Run(request, [])
@@ -47,9 +45,10 @@ class Job:
         if (first := next(entries, None)) is None:
             return None
         header, payloads = protocol.decode(first)
-        if header.get("type") != "job" or not isinstance(header.get("owner"), str) or len(payloads) != 1:
+        request = parse(protocol.decode(payloads)[0])
+        if header.get("type") != "job" or not isinstance(header.get("owner"), str) or not isinstance(request, Open):
             raise InputError("its first entry is no job")
-        job = cls(payloads[0], header["owner"], journal.path.stem, limits)
+        job = cls(request, payloads[0], header["owner"], journal.path.stem, limits)
         job._replay(journal, entries)
         return job
 

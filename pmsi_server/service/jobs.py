@@ -70,7 +70,7 @@ class Jobs:
             return {"kind": "overview", "pmsi": __version__, "jobs": jobs}
         job = self._by_id.get(message.job)
         if isinstance(message, Open):
-            if job is None and sum(not other.is_made for other in self._by_id.values()) >= self._limits.jobs:
+            if job is None and self._is_full():
                 return error("busy", f"the daemon has its limit of {self._limits.jobs} jobs: wait, or use another")
             job = self._open(message, frames[0], key, job)
         if job is None or job.owner != key:
@@ -160,6 +160,10 @@ class Jobs:
                 job.journal.flush()
         self._events.emit("info", "stopping", jobs=sum(not job.is_made for job in self._by_id.values()))
 
+    def _is_full(self) -> bool:
+        most = self._limits.jobs
+        return len(self._by_id) >= most and sum(not job.is_made for job in self._by_id.values()) >= most
+
     def _open(self, request: Open, opening: bytes, key: str, known: Job | None) -> Job:
         if known:
             unordered = {"sequence", "checked"}
@@ -167,7 +171,7 @@ class Jobs:
             if not (request.resends and is_repeat and known.owner == key):
                 raise InputError("a job with this id is already open")
             return known
-        job = Job(opening, key, new_name(), self._limits)
+        job = Job(request, opening, key, new_name(), self._limits)
         if self._state:
             job.keep_in(self._state.journal(job.name))
         self._by_id[job.id] = self._by_name[job.name] = job

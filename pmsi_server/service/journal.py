@@ -46,18 +46,24 @@ class Journal:
             return
         try:
             handle = os.open(self.path, os.O_WRONLY | (0 if self._length else os.O_CREAT), 0o600)
-            with open(handle, "wb") as file:
-                # This writes over what a failed attempt left of the same entry.
-                file.seek(self._length)
+            try:
                 while self._waiting:
                     entry, samples = self._waiting[0]
-                    file.write(entry if self._length else _FIRST_LINE + entry)
-                    file.flush()
-                    self._length, self.saved = file.tell(), samples
+                    self._write(handle, entry if self._length else _FIRST_LINE + entry)
+                    self.saved = samples
                     self._waiting.popleft()
+            finally:
+                os.close(handle)
             self.fault = None
         except OSError as problem:
             self.fault = problem.strerror or str(problem)
+
+    def _write(self, handle: int, entry: bytes) -> None:
+        """Over whatever a failed attempt has left of the same entry."""
+        written = 0
+        while written < len(entry):
+            written += os.pwrite(handle, memoryview(entry)[written:], self._length + written)
+        self._length += written
 
     def recover(self) -> Iterator[list[bytes]]:
         """The entries in the file. The `cut_off` bytes after the last sound one are moved to a file of their own."""

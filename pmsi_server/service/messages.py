@@ -87,15 +87,15 @@ class Description(_Wire):
     fmax: Positive | None = None
     source_end: Annotated[float, Field(ge=0, allow_inf_nan=True)] | None = None
     round_trip: NotNegative | None = None
-    ports: list[Port] = []
+    ports: list[Port] = Field(default_factory=list)
     is_complex: bool = False
     convention: Literal["engineering", "physics"] = "engineering"
     solver_step: Positive | None = None
     step_limit: Ordinal | None = None
     excitation: Ordinal = 1
-    warnings: list[str] = []
+    warnings: list[str] = Field(default_factory=list)
     structure: Name | None = None
-    known_resonances: list[KnownResonance] = []
+    known_resonances: list[KnownResonance] = Field(default_factory=list)
 
     @model_validator(mode="after")
     def _step_is_near_the_interval(self) -> Self:
@@ -123,10 +123,10 @@ class Open(_Message):
     type: Literal["open"]
     description: Description
     config: str | None = None
-    environment: dict[str, str] = {}
-    settings: dict[str, Any] = {}
+    environment: dict[str, str] = Field(default_factory=dict)
+    settings: dict[str, Any] = Field(default_factory=dict)
     resends: bool = False
-    checked: list[Count] = []
+    checked: list[Count] = Field(default_factory=list)
 
 
 class Block(_Message):
@@ -140,7 +140,7 @@ class Finish(_Message):
     samples: Count | None = None
     stopped: bool = False
     joins: bool = False
-    warnings: list[str] = []
+    warnings: list[str] = Field(default_factory=list)
 
 
 class Ping(_Message):

@@ -31,7 +31,8 @@ class ProcessWorker:
                 stdout=subprocess.DEVNULL,
                 pass_fds=[theirs.fileno()],
                 env=os.environ | environment,
-                start_new_session=True,
+                # Ctrl-C is for the daemon.
+                process_group=0,
             )
             self._pipe = Connection(ours.detach())
         self._writer = ThreadPoolExecutor(1)

@@ -1,6 +1,7 @@
 """pmsi serve"""
 
 import contextlib
+import gc
 import os
 import resource
 import signal
@@ -67,6 +68,8 @@ def serve(
             threading.Thread(target=_end_with_owner, args=(bind,), daemon=True).start()
         else:
             structlog.get_logger().info("listening", address=daemon.address, events=daemon.events_address)
+        # A full collection over all that has been imported would stall the acknowledgements for some 50 ms.
+        gc.freeze()
         # The cores belong to the solver.
         with threadpool_limits(1):
             daemon.serve()

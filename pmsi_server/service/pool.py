@@ -16,6 +16,15 @@ from solver_adapters import protocol
 
 Reply = Callable[[protocol.Frames], None]
 
+_WORKER_ENVIRONMENT = {
+    "OPENBLAS_NUM_THREADS": "1",
+    "OMP_NUM_THREADS": "1",
+    # Left to itself, glibc keeps freed arrays, in a heap for each thread.
+    "MALLOC_ARENA_MAX": "1",
+    "MALLOC_MMAP_THRESHOLD_": str(2**22),
+    "MALLOC_TRIM_THRESHOLD_": str(2**23),
+}
+
 
 class ProcessWorker:
     """A fit holds the interpreter's lock for long stretches. In its own process it delays no acknowledgement."""
@@ -23,7 +32,7 @@ class ProcessWorker:
     def __init__(self, reply: Reply, on_death: Callable[["ProcessWorker"], None]) -> None:
         ours, theirs = socket.socketpair()
         # The worker must find the same pmsi as this process, and nothing that lies in the working directory.
-        environment = {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+        environment = _WORKER_ENVIRONMENT | {"PYTHONPATH": os.pathsep.join(sys.path)}
         with ours, theirs:
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-m", worker.__name__, str(theirs.fileno())],

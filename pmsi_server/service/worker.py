@@ -4,6 +4,7 @@ A task and its reply are laid out like messages on the wire, so nothing is pickl
 """
 
 import contextlib
+import ctypes
 import os
 import signal
 import struct
@@ -27,6 +28,7 @@ THREADS = 2
 """More than one, so that a long fit does not hold up the other jobs of its worker."""
 
 _FRAME_COUNT = struct.Struct("<I")
+_LARGE_REPLY_BYTES = 2**24
 
 
 class ThreadWorker:
@@ -66,6 +68,8 @@ class ThreadWorker:
         if task["finish"]:
             archive = Path(os.fsdecode(task["archive"])) if task["archive"] else None
             result = run.result(Finish.model_validate(task["finish"]), payloads, archive)
+            # The engine is larger than the result, and is freed before that is sent.
+            del self._runs[name]
         kind = "result" if result else "status"
         return protocol.encode(
             kind, name, result, status=run.status(), check=run.last_check(), events=run.take_events()
@@ -87,8 +91,12 @@ def _serve(pipe: Connection) -> None:
     # A service manager signals every process, but it is for the daemon to end its workers.
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     sending = threading.Lock()
+    # The daemon is about to hold a copy of a long record, so the memory of its engine goes back to the system first.
+    trim = getattr(ctypes.CDLL(None), "malloc_trim", None)
 
     def reply(frames: protocol.Frames) -> None:
+        if trim and sum(map(len, frames)) > _LARGE_REPLY_BYTES:
+            trim(0)
         with sending:
             send_frames(pipe, frames)
 

@@ -5,58 +5,17 @@ import json
 import msgpack
 import numpy as np
 import pytest
-import zmq
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from pmsi_server.service.address import check_address
 from solver_adapters import InputError
-from tests.helpers import ringing
-
-SAMPLES = ringing([(0.1, 500, 1.0)], 400)
-DESCRIPTION = {
-    "name": "tone",
-    "channels": [{"name": "x"}],
-    "interval": 1,
-    "fmin": 0.05,
-    "fmax": 0.15,
-    "source_end": 0,
-    "round_trip": 20,
-}
-
-
-class Peer:
-    def __init__(self, socket):
-        self.socket = socket
-
-    def send(self, kind, *frames, **fields):
-        self.socket.send_multipart([msgpack.packb({"version": 1, "type": kind, "job": "a"} | fields), *frames])
-
-    def receive(self, until=lambda header: True):
-        while True:
-            header, *frames = self.socket.recv_multipart()
-            if until(header := msgpack.unpackb(header)):
-                return header, frames
-
-    def ask(self, *message, **fields):
-        self.send(*message, **fields)
-        return self.receive()[0]
-
-    def block(self, first, stop, job="a"):
-        self.send("block", SAMPLES[first:stop].astype("<f8").tobytes(), first=first, job=job)
-
-    def result(self, job="a"):
-        self.send("finish", job=job)
-        header, (recorded, predicted, *files) = self.receive(lambda header: header["type"] != "status")
-        return np.frombuffer(recorded), np.frombuffer(predicted), dict(zip(header["files"], files, strict=True))
+from tests.service.peer import DESCRIPTION, SAMPLES
 
 
 @pytest.fixture
-def peer(server):
-    with zmq.Context.instance().socket(zmq.DEALER) as socket:
-        socket.rcvtimeo, socket.linger = 30_000, 0
-        socket.connect(server)
-        yield Peer(socket)
+def peer(server, connect):
+    return connect(server)
 
 
 def test_a_job_from_open_to_result(peer):

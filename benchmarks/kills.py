@@ -27,6 +27,8 @@ _SECONDS_PER_BLOCK = 0.04
 
 @dataclass
 class Ending:
+    seed: int
+    samples: int
     verdict: str
     error: float
     has_all_samples: bool
@@ -62,7 +64,8 @@ def solve(seed, address, out):
     frequencies, spectra = result.spectra()
     sent = case.samples[: client.sent]
     has_all = result.details["record"]["samples"] == len(sent) and np.array_equal(returned[0][: len(sent)], sent)
-    return Ending(result.verdict, case.error(frequencies, spectra["x"]), has_all, client.status.stop, longest)
+    error = case.error(frequencies, spectra["x"])
+    return Ending(seed, len(sent), result.verdict, error, has_all, client.status.stop, longest)
 
 
 def journalled_samples(state):
@@ -136,6 +139,9 @@ def main():
     print(f"jobs that lack a sample: {sum(not ending.has_all_samples for ending in endings)}")
     print(f"acknowledged samples that were not in a journal: {tally.acknowledged_but_lost}")
     print(f"longest send and poll: {1000 * max(ending.longest_call for ending in endings):.1f} ms")
+    for ending in endings:
+        if not ending.is_right:
+            print(ending)
     print(f"load average {os.getloadavg()[0]:.1f}")
     raise SystemExit(bool(reopened or tally.acknowledged_but_lost or not all(ending.is_right for ending in endings)))
 

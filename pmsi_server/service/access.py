@@ -14,6 +14,15 @@ from pmsi_server.service.address import check_address
 from solver_adapters.errors import InputError
 from solver_adapters.keys import read_key_pair, read_public_key
 
+# Connections copy these when the socket is bound, so they must be set before.
+_OPTIONS = {
+    # Answers that are on their way get a moment to leave when the daemon ends.
+    zmq.LINGER: 500,
+    # This frees the connections of machines that have gone without a word.
+    zmq.TCP_KEEPALIVE: 1,
+    zmq.BACKLOG: 1024,
+}
+
 
 @dataclass(frozen=True)
 class Keys:
@@ -64,8 +73,7 @@ class Sockets:
         address = check_address(address, has_keys=self._pair is not None)
         listener: zmq.Socket[bytes] = self._context.socket(kind)
         self._sockets.append(listener)
-        # Keepalives free the connections of machines that have gone without a word.
-        for option, value in (options | {zmq.TCP_KEEPALIVE: 1, zmq.BACKLOG: 1024}).items():
+        for option, value in (_OPTIONS | options).items():
             listener.setsockopt(option, value)
         if self._pair and address.startswith("tcp://"):
             listener.curve_publickey, listener.curve_secretkey = self._pair
@@ -80,9 +88,8 @@ class Sockets:
         return listener
 
     def close(self) -> None:
-        # Answers that are on their way get a moment to leave.
         for listener in self._sockets:
-            listener.close(linger=500)
+            listener.close()
         if self._authenticator:
             self._authenticator.stop()
         self._context.term()

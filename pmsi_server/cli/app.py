@@ -11,16 +11,19 @@ from pmsi_server.cli.attach import attach
 from pmsi_server.cli.demo import demo
 from pmsi_server.cli.doctor import doctor
 from pmsi_server.cli.fit import fit
+from pmsi_server.cli.keygen import keygen
 from pmsi_server.cli.macromodel import macromodel
 from pmsi_server.cli.replay import replay
 from pmsi_server.cli.report import report
 from pmsi_server.cli.run import run
 from pmsi_server.cli.serve import serve
+from pmsi_server.cli.status import status
 from pmsi_server.cli.sweep import sweep
+from pmsi_server.cli.watch import watch
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 command: Callable[..., None]
-for command in (demo, attach, replay, fit, macromodel, report, serve, doctor):
+for command in (demo, attach, replay, fit, macromodel, report, serve, status, watch, keygen, doctor):
     app.command()(command)
 # What follows the solver's name belongs to the solver.
 for command in (run, sweep):

@@ -7,13 +7,9 @@ import shlex
 import shutil
 import subprocess
 import sys
-import tempfile
-from pathlib import Path
 
 from solver_adapters.errors import DaemonError
-
-# A Unix socket's path holds about 100 bytes.
-_LONGEST_TEMPORARY_PATH = 70
+from solver_adapters.socket_folder import socket_folder
 
 
 class PrivateDaemon:
@@ -21,8 +17,7 @@ class PrivateDaemon:
 
     def __init__(self, *, quiet: bool = False) -> None:
         command = _daemon_command()
-        parent = None if len(os.fsencode(tempfile.gettempdir())) <= _LONGEST_TEMPORARY_PATH else "/tmp"
-        self._folder = Path(tempfile.mkdtemp(prefix="pmsi-", dir=parent))
+        self._folder = socket_folder()
         self.address = f"ipc://{self._folder}/socket"
         try:
             # Its own session keeps Ctrl-C from it, so that an interrupted job still gets its result.

@@ -35,7 +35,8 @@ def run(
         status = launch.run()
     verdict = max((report_job(result, options) for result in folders.finish(launch.results)), default=0)
     status = status if status >= 0 else 128 - status
-    passes_through = status and is_script(command) and not interrupt.is_set()
+    # A command that fails without a run is bad input, and its 1 would read as the daemon's failure.
+    passes_through = status and (launch.results or status != 1) and is_script(command) and not interrupt.is_set()
     if launch.faults and not passes_through:
         raise launch.faults[0]
     if status:

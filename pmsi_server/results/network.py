@@ -94,14 +94,16 @@ def _symmetries(ports: tuple[Port, ...], settings: Settings) -> list[Permutation
 
 
 def _origin_comments(network: Network) -> list[str]:
-    columns = list(zip(*network.origins, strict=True))
     words = {
-        "symmetry": "follow from the declared symmetry",
-        "reciprocity": "are not measured, but follow in part from reciprocity",
-        None: "are not measured, and hold nan where nothing is known",
+        "symmetry": "These columns follow from the declared symmetry",
+        "reciprocity": "These columns follow in part from reciprocity",
+        None: "These columns are not measured, and hold nan where nothing is known",
     }
-    found = {origin: [k + 1 for k, column in enumerate(columns) if origin in column] for origin in words}
-    return [f"These columns {text}: {_listed(found[origin])}." for origin, text in words.items() if found[origin]]
+    columns = list(zip(*network.origins, strict=True))
+    found = {origin: [k + 1 for k, column in enumerate(columns) if origin in column] for origin in ("measured", *words)}
+    comments = [f"{text}: {_listed(found[origin])}." for origin, text in words.items() if found[origin]]
+    is_single = comments and len(found["measured"]) == 1
+    return [f"Only column {found['measured'][0]} was measured."] * bool(is_single) + comments
 
 
 def _doubts(ports: tuple[Port, ...], runs: list[Measurement], network: Network, settings: Settings) -> list[str]:

@@ -11,6 +11,7 @@ from pmsi_server.engine.conclusion import conclude
 from pmsi_server.engine.excitation import Excitation
 from pmsi_server.results.folder import result_files
 from pmsi_server.results.job_folder import job_files, read_members
+from pmsi_server.results.report import with_report
 from pmsi_server.results.summary import check_fields
 from pmsi_server.service.admission import admit
 from pmsi_server.service.configuration import resolve_settings
@@ -80,6 +81,9 @@ class Run:
         predicted, settings = result.predicted_samples(), result.settings
         files = result_files(result, name=job.name, excitation=job.excitation, warnings=self.warnings + finish.warnings)
         of_job = job_files(files, read_members(shared), result.problem, settings) if finish.joins else {}
+        if settings.report:
+            files = with_report(files, np.vstack([result.recorded, predicted]))
+            of_job = of_job and with_report(of_job, None)
         self._note("info", "finished", verdict=result.outcome.verdict, outcome=result.outcome.code)
         if archive:
             try:

@@ -68,7 +68,7 @@ def test_the_driven_port_is_found_and_the_other_column_is_marked(pmsi, tmp_path)
     table = np.loadtxt(tmp_path / "out/network.s2p", comments=["!", "#"])
     assert np.isnan(table[:, 1:5]).all()
     np.testing.assert_allclose(table[:, 7:] @ [1, 1j], RUN.s11(table[:, 0]), atol=1e-2)
-    assert "not measured, and hold nan where nothing is known: 1." in (tmp_path / "out/network.s2p").read_text()
+    assert "Only column 2 was measured" in (tmp_path / "out/network.s2p").read_text()
 
 
 def test_each_check_is_one_json_event(pmsi, folder, tmp_path):

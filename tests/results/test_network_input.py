@@ -104,7 +104,7 @@ def test_what_pmsi_writes_is_read_without_scikit_rf(read, monkeypatch, impedance
 
 def test_other_files_name_the_missing_extra(read, monkeypatch):
     monkeypatch.setitem(sys.modules, "skrf.io.touchstone", None)
-    with pytest.raises(InputError, match=r"needs scikit-rf.*pmsi\[rf\]"):
+    with pytest.raises(InputError, match=r"pip install scikit-rf.*extra rf"):
         read(TWO_PORT)
 
 

@@ -1,5 +1,6 @@
 """Whole jobs of a two-port whose S is known, through a real daemon."""
 
+import shutil
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 
 from solver_adapters import Channel, Client, InputError, Job, Port, Result
 from solver_adapters.replay import stream
+from tests.helpers import ROOT
 
 BAND = (0.06, 0.14)
 # Frequency, unloaded decay rate, and the coupling to each port.
@@ -146,3 +148,16 @@ def test_a_damaged_excitation_costs_the_next_one_nothing(server, tmp_path):
 def test_a_bad_port_setting_is_named(server, tmp_path, setting, words):
     with pytest.raises(InputError, match=words):
         run(server, tmp_path, None, np.zeros((5, 4)), **setting)
+
+
+def test_a_stored_version_1_job_opens_and_can_be_finished(server, tmp_path):
+    out = shutil.copytree(ROOT / "tests/samples/job-v1", tmp_path / "job")
+    assert [entry["driven"] for entry in Result.load(out).details["excitations"]] == [1]
+    run(server, out, 2, record([0, 1]), points=41)
+    assert error(Result.load(out)) < 1e-2
+
+
+def test_a_job_and_each_excitation_get_a_report(server, tmp_path):
+    run(server, tmp_path, 1, record([1, 0]), report=True)
+    assert 'href="excitation-1/report.html"' in (tmp_path / "report.html").read_text()
+    assert "predicted" in (tmp_path / "excitation-1/report.html").read_text()

@@ -1,14 +1,15 @@
 """Runs in Meep's interpreter: meep_script.py SCENARIO. It saves what it saw in seen.json, or seen-RANK.json."""
 
+import contextlib
 import json
 import os
 import signal
 import sys
+from pathlib import Path
 from types import SimpleNamespace
 
 import meep as mp
 import numpy as np
-import psutil
 
 from benchmarks.cases import meep_jobs
 from solver_adapters import DaemonError, InputError, meep_model
@@ -131,10 +132,19 @@ def ending(sim, stop, until=None):
     return {"steps": sim.fields.t, "verdict": result.verdict, "lines": lines, "folder": str(result.folder)}
 
 
+def children():
+    """Their ids. Debian's Python need not have psutil."""
+    found = []
+    for status in Path("/proc").glob("[0-9]*/status"):
+        with contextlib.suppress(OSError):
+            found += [int(status.parent.name)] * (f"PPid:\t{os.getpid()}\n" in status.read_text())
+    return found
+
+
 def ring():
     sim, probes, (fmin, fmax), *_ = meep_jobs.ring()
     stop = Monitor(probes, fmin=fmin, fmax=fmax, out="results", quiet=True)
-    return {"daemons": len(psutil.Process().children()), **ending(sim, stop)}
+    return {"daemons": len(children()), **ending(sim, stop)}
 
 
 class ParallelPlates(mp.Simulation):
@@ -175,8 +185,8 @@ def mishaps():
     stop = monitor(max_time=21)
 
     def kill_the_daemon(sim):
-        for daemon in psutil.Process().children() if sim.fields.t == 100 else []:
-            daemon.send_signal(signal.SIGKILL)
+        for daemon in children() if sim.fields.t == 100 else []:
+            os.kill(daemon, signal.SIGKILL)
         return stop(sim)
 
     seen["killed"] = ending(slab(), stop, kill_the_daemon)

@@ -183,5 +183,5 @@ def test_other_and_damaged_hdf5_files_are_named(gprmax):
 
 def test_without_h5py_the_extra_is_named(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "h5py", None)
-    with pytest.raises(InputError, match=r"pmsi\[hdf5\]"):
+    with pytest.raises(InputError, match="pip install h5py"):
         read(tmp_path, b"\x89HDF\r\n\x1a\n" + bytes(100))

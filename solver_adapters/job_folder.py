@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from solver_adapters.errors import InputError
-from solver_adapters.result import Result, remove, save
+from solver_adapters.result import REPORT_FILE, Result, remove, save
 
 _SHARED_FILES = ("result.json", "spectra.csv")
 
@@ -56,7 +56,11 @@ class JobFolder:
 
     def save(self, files: dict[str, bytes]) -> None:
         first = min([self.excitation, *(other.details["excitation"] for other in self._others())])
-        save(self.path, files, links={"completed": f"{excitation_folder(first)}/completed"})
+        folder = excitation_folder(first)
+        borrowed = [
+            name for name in ("completed", REPORT_FILE) if name not in files and (self.path / folder / name).exists()
+        ]
+        save(self.path, files, links={name: f"{folder}/{name}" for name in borrowed})
 
     def _others(self) -> list[Result]:
         others = [result for result in excitation_results(self.path) if result.folder != self.own]

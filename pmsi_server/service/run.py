@@ -83,7 +83,8 @@ class Run:
         of_job = job_files(files, read_members(shared), result.problem, settings) if finish.joins else {}
         if settings.report:
             files = with_report(files, np.vstack([result.recorded, predicted]))
-            of_job = of_job and with_report(of_job, None)
+            # A job of one excitation links to that one's report, which spares a waiting script a second.
+            of_job = with_report(of_job, None) if of_job and shared else of_job
         self._note("info", "finished", verdict=result.outcome.verdict, outcome=result.outcome.code)
         if archive:
             try:

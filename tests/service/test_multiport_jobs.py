@@ -159,5 +159,7 @@ def test_a_stored_version_1_job_opens_and_can_be_finished(server, tmp_path):
 
 def test_a_job_and_each_excitation_get_a_report(server, tmp_path):
     run(server, tmp_path, 1, record([1, 0]), report=True)
-    assert 'href="excitation-1/report.html"' in (tmp_path / "report.html").read_text()
-    assert "predicted" in (tmp_path / "excitation-1/report.html").read_text()
+    assert (tmp_path / "report.html").samefile(tmp_path / "excitation-1/report.html")
+    run(server, tmp_path, 2, record([0, 1]), report=True)
+    assert "excitation-1/report.html" in (tmp_path / "report.html").read_text()
+    assert "excitation-2/report.html" not in (tmp_path / "excitation-1/report.html").read_text()

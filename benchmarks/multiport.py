@@ -17,7 +17,8 @@ JOBS = {
     "waveguide": ("iris_filter", 2, {"iris": [10.0, 6.0, 9.0], "steps": 20_000}, []),
     "four-port": ("four_posts", 4, {}, []),
     "twin cavities": ("twin_cavities", 2, {"b": 25.0, "steps": 150_000}, []),
-    "enclosure": ("enclosure", 2, {"steps": 80_000}, []),
+    # Sizes that put the feeds on exact numbers, so that the model file and the script make the same structure.
+    "enclosure": ("enclosure", 2, {"a": 400, "b": 200, "steps": 80_000}, []),
     "power plane": ("power_plane", 2, {"steps": 40_000}, []),
 }
 
@@ -45,7 +46,7 @@ def openems_job(work, label):
     solved, plain = (np.abs(result.network()[1] - matrix).max() for matrix in calc_port_matrices(folders))
     alone, joined = stops(work, folders, flags)
     print(
-        f"{label:14}{result.verdict:10} eta {result.eta:.1%}  error {solved:.1e} (driven wave alone: {plain:.1e})  "
+        f"{label:14}{result.verdict:10} error {solved:.1e} (driven wave alone: {plain:.1e})  "
         f"later excitations: {alone} steps alone, {joined} in the job, {1 - joined / alone:.0%} fewer",
         flush=True,
     )
@@ -56,7 +57,7 @@ def meep_job(work):
     run_quietly([SOLVER_PYTHON, script, work, "holes=3", "widths=[1.2,1.3]", "plane=5.05", "full_time=6000"])
     result, reference = Result.load(work), np.load(work / "reference.npz")
     error = np.abs(result.network()[1] - reference["reflected"] @ np.linalg.inv(reference["incident"])).max()
-    print(f"{'Meep':14}{result.verdict:10} eta {result.eta:.1%}  error {error:.1e}", flush=True)
+    print(f"{'Meep':14}{result.verdict:10} error {error:.1e}", flush=True)
 
 
 if __name__ == "__main__":

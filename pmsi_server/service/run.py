@@ -22,6 +22,8 @@ from solver_adapters.errors import InputError
 
 # Taking in a backlog piece by piece keeps the engine's temporary arrays small.
 _ROWS_AT_ONCE = 16384
+# Drawing takes another copy of the samples, at the moment when a job's memory is at its peak.
+_MOST_DRAWN_VALUES = 2**23
 
 
 class Run:
@@ -79,9 +81,13 @@ class Run:
         result = conclude(self._engine, finish.steps, was_stopped=finish.stopped)
         job = self._description
         predicted, settings = result.predicted_samples(), result.settings
-        files = result_files(result, name=job.name, excitation=job.excitation, warnings=self.warnings + finish.warnings)
+        warnings, is_drawn = self.warnings + finish.warnings, settings.report
+        if is_drawn and result.recorded.size > _MOST_DRAWN_VALUES:
+            is_drawn = False
+            warnings.append("the record is too long for the daemon to draw: make report.html with `pmsi report`")
+        files = result_files(result, name=job.name, excitation=job.excitation, warnings=warnings)
         of_job = job_files(files, read_members(shared), result.problem, settings) if finish.joins else {}
-        if settings.report:
+        if is_drawn:
             files = with_report(files, np.vstack([result.recorded, predicted]))
             # A job of one excitation links to that one's report, which spares a waiting script a second.
             of_job = with_report(of_job, None) if of_job and shared else of_job

@@ -112,7 +112,7 @@ def main():
             compare_with_dense("Solver runs", ((f.name, *record_problem(Record(f))) for f in folders))
         else:
             # Beyond this length a dense SVD takes minutes, and the ratio only grows.
-            signals = [(signal, signal.samples()[:4000]) for signal in map(generate, range(2 * len(KINDS)))]
+            signals = [(signal, signal.samples()[:4000]) for signal in map(generate, range(len(KINDS)))]
             compare_with_dense("Generated signals", ((s.kind, signal_problem(s, x), x) for s, x in signals))
 
 

@@ -12,8 +12,8 @@ from benchmarks.cases import SOLVER_PYTHON
 EXAMPLES = Path(__file__).parent.parent / "examples"
 # The command, and the steps of a run that is long enough to be the reference.
 SCRIPTS = {
-    "Python": ([SOLVER_PYTHON, EXAMPLES / "patch_antenna.py", "1.0"], 150_000),
-    "Octave": (["octave-cli", EXAMPLES / "cavity.m", "0.5"], 170_000),
+    "Python": ([SOLVER_PYTHON, EXAMPLES / "patch_antenna.py", "1.4"], 90_000),
+    "Octave": (["octave-cli", EXAMPLES / "cavity.m", "0.6"], 140_000),
 }
 
 

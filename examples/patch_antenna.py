@@ -17,11 +17,11 @@ np.float = float
 
 cell = float(sys.argv[1]) if len(sys.argv) > 1 else 1.5
 length, width, height, feed, board, permittivity = 16.0, 20.0, 0.6, -2.0, 16.0, 10.2
-centre, half_band = 3.0e9, 1.0e9
+centre, half_band = 2.7e9, 0.8e9
 
 solver = openEMS(NrTS=int(sys.argv[2]), EndCriteria=1e-30) if len(sys.argv) > 2 else openEMS()
 solver.SetGaussExcite(centre, half_band)
-solver.SetBoundaryCond(["MUR", "MUR", "MUR", "MUR", "PEC", "MUR"])
+solver.SetBoundaryCond(["PML_4", "PML_4", "PML_4", "PML_4", "PEC", "PML_4"])
 structure = ContinuousStructure()
 solver.SetCSX(structure)
 

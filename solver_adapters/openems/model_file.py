@@ -86,7 +86,9 @@ def _digest(root: Element, grid: Element) -> str:
         return element.tag, attributes, (element.text or "").strip(), children
 
     parts = [part for group in root.iter("Properties") for part in group if part.tag not in _NOT_STRUCTURE]
-    return hashlib.sha256(repr([canonical(part) for part in (grid, *parts)]).encode()).hexdigest()[:16]
+    return hashlib.sha256(
+        repr([canonical(part) for part in (grid, *root.iter("BoundaryCond"), *parts)]).encode()
+    ).hexdigest()[:16]
 
 
 def _round_trip(root: Element, grid: Element) -> float | None:

@@ -123,3 +123,16 @@ def test_a_material_given_by_a_formula_leaves_the_round_trip_unknown(tmp_path):
 def test_dump_files_are_warned_of_without_a_model(tmp_path):
     (RUN.write(tmp_path) / "nf2ff_E_0.h5").touch()
     assert "truncates" in read_finished_run(tmp_path)[0].job.warnings[0]
+
+
+def test_a_models_digest_follows_its_walls_and_shapes_but_not_its_source(tmp_path):
+    def digest(wall="PEC", length=5, source="port_excite_1", number=1):
+        (tmp_path / "model.xml").write_text(
+            f'<openEMS><FDTD><BoundaryCond xmin="{wall}"/></FDTD><ContinuousStructure><RectilinearGrid/><Properties>'
+            f'<Excitation Name="{source}"/><Metal ID="{number}"><FillColor R="{number}"/><Box X="{length}"/></Metal>'
+            "</Properties></ContinuousStructure></openEMS>"
+        )
+        return read_model(tmp_path / "model.xml").structure
+
+    assert digest() == digest(source="port_excite_2", number=2)
+    assert len({digest(), digest(wall="PMC"), digest(length=6)}) == 3

@@ -32,7 +32,11 @@ def _announcing(solver: Any) -> type:
         __doc__, __module__ = solver.__doc__, solver.__module__
 
         def __init__(self, *_: Any, **options: Any) -> None:
-            self._step_limit = options.get("NrTS", 0)
+            self._step_limit, self._walls = options.get("NrTS", 0), ""
+
+        def SetBoundaryCond(self, BC: Any) -> Any:
+            self._walls = str(BC)
+            return super().SetBoundaryCond(BC)
 
         def SetNumberOfTimeSteps(self, steps: int) -> Any:
             self._step_limit = steps
@@ -42,19 +46,20 @@ def _announcing(solver: Any) -> type:
             with contextlib.ExitStack() as stack:
                 with contextlib.suppress(Exception):
                     model = os.path.join(stack.enter_context(tempfile.TemporaryDirectory(prefix="pmsi-")), "model.xml")
-                    _write_model(self.GetCSX(), self._step_limit, model)
+                    _write_model(self.GetCSX(), self._step_limit, self._walls, model)
                     stack.enter_context(announce.announced(os.path.abspath(sim_path), [model]))
                 return super().Run(sim_path, *arguments, **options)
 
     return openEMS
 
 
-def _write_model(structure: Any, step_limit: float, path: str) -> None:
+def _write_model(structure: Any, step_limit: float, walls: str, path: str) -> None:
     from xml.etree import ElementTree
 
     structure.Write2XML(path)
     root = ElementTree.Element("openEMS")
-    ElementTree.SubElement(root, "FDTD", NumberOfTimesteps=str(step_limit))
+    settings = ElementTree.SubElement(root, "FDTD", NumberOfTimesteps=str(step_limit))
+    ElementTree.SubElement(settings, "BoundaryCond", walls=walls)
     root.append(ElementTree.parse(path).getroot())
     ElementTree.ElementTree(root).write(path)
 

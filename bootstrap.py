@@ -17,7 +17,10 @@ ENVIRONMENT = ROOT / ".venv"
 PYTHON = ENVIRONMENT / "bin" / "python"
 LOCK = ROOT / "requirements.lock"
 # Each task's module, and what it needs installed beyond pmsi.
-TASKS = {"demo": (["pmsi_server", "demo"], []), "test": (["pytest", "--numprocesses=2"], ["--requirement", str(LOCK)])}
+TASKS = {
+    "demo": (["pmsi_server", "demo"], []),
+    "test": (["pytest", "--numprocesses=2", "--dist=worksteal"], ["--requirement", str(LOCK)]),
+}
 
 
 def prepare(task: str) -> None:

@@ -23,5 +23,5 @@ def test_a_live_two_port_agrees_with_meeps_own_mode_coefficients(meep, tmp_path)
     # Meep's own coefficients are not passive for a plane on a grid line, so that one is shifted to a pixel's centre.
     shifted = run(tmp_path / "shifted", "plane=4.0", "plane_shift=-0.05")
     for result in (centred, shifted):
-        assert (result.verdict, result.eta > 0.5) == ("converged", True)
+        assert (result.verdict, result.details["saving"]["was_stopped"]) == ("converged", True)
         assert np.abs(result.network()[1] - expected).max() < 0.02

@@ -89,6 +89,12 @@ def parse_network(text: str, ports: int) -> tuple[NDArray[np.float64], NDArray[n
     return table[:, 0], matrices.transpose(0, 2, 1) if ports == 2 else matrices
 
 
+def used_and_whole_steps(saving: dict[str, Any], eta: str = "eta") -> tuple[float, float]:
+    """N_stop and N_tot behind one of a result's savings, for adding up several runs."""
+    used = saving["steps_to_stop" if saving["basis"] == "measured" else "steps_made"]
+    return used, used / max(1 - saving[eta], 1e-15)
+
+
 def _resonance(line: dict[str, Any]) -> Resonance:
     return Resonance(
         line["frequency"],

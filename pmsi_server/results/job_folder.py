@@ -18,7 +18,7 @@ from pmsi_server.results.network import Measurement, NetworkFile, network_file
 from pmsi_server.results.summary import pairs
 from solver_adapters.errors import InputError
 from solver_adapters.job_folder import excitation_folder
-from solver_adapters.result import parse_spectra
+from solver_adapters.result import parse_spectra, used_and_whole_steps
 
 _WORST_FIRST = ("diverged", "incomplete", "converged")
 # As a share of a line's half width.
@@ -148,12 +148,11 @@ def _standing(members: list[Member]) -> dict[str, Any]:
 
 
 def _saving(savings: list[dict[str, Any]]) -> dict[str, Any]:
-    is_measured = [saving["basis"] == "measured" for saving in savings]
-    used = np.array([s["steps_to_stop" if m else "steps_made"] for s, m in zip(savings, is_measured, strict=True)])
-    total: dict[str, Any] = {"basis": "measured" if all(is_measured) else "estimated"}
+    is_measured = all(saving["basis"] == "measured" for saving in savings)
+    total: dict[str, Any] = {"basis": "measured" if is_measured else "estimated"}
     for name in ("eta", "eta_plain_dft"):
-        whole = np.sum(used / np.maximum([1 - saving[name] for saving in savings], 1e-15))
-        total[name] = float(1 - used.sum() / whole) if whole else 0.0
+        used, whole = np.sum([used_and_whole_steps(saving, name) for saving in savings], axis=0)
+        total[name] = float(1 - used / whole) if whole else 0.0
     for name in ("steps_to_stop", "steps_made", "steps_to_decay", "steps_for_plain_dft"):
         counts = [saving[name] for saving in savings]
         total[name] = None if None in counts else sum(counts)

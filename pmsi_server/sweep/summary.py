@@ -5,12 +5,11 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from pmsi_server.sweep.plan import Point
 from pmsi_server.sweep.task import Task, write_whole
 from solver_adapters.errors import InputError
-from solver_adapters.result import Resonance, Result
+from solver_adapters.result import Resonance, Result, used_and_whole_steps
 from solver_adapters.text import format_header
 
 _COLUMNS = ("verdict", "error_estimate", "eta", "total_eta", "resonances", "folder", "reason")
@@ -73,7 +72,7 @@ class Summary:
         if apart := left_out(point):
             return Standing("failed", f"port {apart[0].port} is not part of S: {_why_apart(point)}")
         result = Result.load(point.folder)
-        steps = tuple(_steps(Result.load(task.result_folder).details["saving"]) for task in point.tasks)
+        steps = tuple(used_and_whole_steps(Result.load(task.result_folder).details["saving"]) for task in point.tasks)
         resonances = _in_brief(result.resonances)
         return Standing(result.verdict, result.reason, result.error_estimate, result.eta, resonances, steps)
 
@@ -92,11 +91,6 @@ def _why_apart(point: Point) -> str:
         return next(warning for warning in Result.load(point.folder).warnings if "excitation" in warning)
     except (InputError, StopIteration):
         return "run the sweep again"
-
-
-def _steps(saving: dict[str, Any]) -> tuple[float, float]:
-    used = saving["steps_to_stop" if saving["basis"] == "measured" else "steps_made"]
-    return used, used / max(1 - saving["eta"], 1e-15)
 
 
 def _in_brief(lines: list[Resonance]) -> str:

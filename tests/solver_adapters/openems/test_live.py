@@ -43,6 +43,10 @@ def assert_stopped_rightly(folder, out, full_run):
     assert not (folder / "ABORT").exists()
 
 
+def next_check(follower):
+    return json.loads(next(line for line in follower.stderr if '"check"' in line))
+
+
 def options(full_run, out):
     fmin, fmax = full_run.meta["band"]
     return ["--fmin", fmin, "--fmax", fmax, "--points", len(full_run.frequencies), "--out", out]
@@ -79,8 +83,13 @@ def test_attach_joins_a_paused_run_and_waits_for_it(model, full_run, start, tmp_
     solver = start(*SOLVER, cwd=model)
     wait_until(lambda: rows(model) > 1500)
     solver.send_signal(signal.SIGSTOP)
-    follower = start("pmsi", "attach", model, *options(full_run, "out"), "--quiet")
-    wait_until((model / "ABORT").exists)
+    follower = start("pmsi", "attach", model, *options(full_run, "out"))
+    # A backlog gets one check, and any one check may fail. Then the next needs more rows.
+    while (check := next_check(follower))["decision"] != "stop":
+        solver.send_signal(signal.SIGCONT)
+        wait_until(lambda: rows(model) > 1.25 * check["samples"] or solver.poll() is not None)
+        solver.send_signal(signal.SIGSTOP)
+    wait_until(lambda: (model / "ABORT").exists() or solver.poll() is not None)
     solver.send_signal(signal.SIGCONT)
     assert (solver.wait(60), follower.wait(60)) == (0, 0)
     assert_stopped_rightly(model, tmp_path / "out", full_run)
@@ -109,8 +118,7 @@ def test_a_solver_that_ends_first_gives_an_incomplete_result(openems, pmsi, tmp_
 def never_converging(model, start):
     solver = start(*SOLVER, cwd=model)
     follower = start("pmsi", "attach", model, "--round-trip", "1s", "--out", "out")
-    while '"check"' not in follower.stderr.readline():
-        assert follower.poll() is None
+    next_check(follower)
     return solver, follower
 
 

@@ -7,9 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from pmsi_server.arrays import Real, Samples
+from pmsi_server.arrays import Mask, Real, Samples
 from pmsi_server.engine.band_fit import FEWEST_FRAMES, SIGNIFICANT, BandFit, Estimator, fit_band, is_drift, vouched_for
 from pmsi_server.engine.carry_over import carry_over
+from pmsi_server.engine.hidden_life import HiddenLife
 from pmsi_server.engine.outcome import LOSSLESS_Q
 from pmsi_server.engine.prediction import BandPrediction
 from pmsi_server.engine.problem import KnownLine
@@ -32,11 +33,7 @@ _NOISE_COLOUR = 10.0
 _FEWEST_PERIODS = 1.5
 _ECHO_REPEATS = 40.0
 _FORECASTS = 5
-# The bounds on a masked line are themselves estimates, from a noise level that a fit tends to understate.
-_LIFE_MARGIN = 2.0
-# A mode that stands above the noise is no guess, so it may ring this many times longer than a hidden one.
-_LIFE_WHEN_SEEN = 100.0
-# Known poles can leave the noise bound to decide alone, and a fit tends to understate the noise.
+# Spare poles fit the noise in the band, so the residual understates it by about this factor.
 _NOISE_MARGIN = 3.0
 _EVERYWHERE = slice(None)
 
@@ -60,9 +57,7 @@ class BandFacts:
     """The first frame that the source does not reach."""
     round_trip: int
     noise: Real
-    hidden_q: float
-    lowest_frequency: float
-    """In cycles per sample. Below it, a line of a given Q is taken to ring no longer."""
+    hidden_life: HiddenLife
     tolerance: float
     estimator: Estimator
     known_lines: list[KnownLine]
@@ -178,8 +173,8 @@ class BandJudge:
         if self._carried and self._informed:
             inherited = self._carried.inherited_errors[self._fit.owned] if at == self._lines else 0
             informed = np.maximum(self._noise_and_masks(self._informed, at)[1], inherited)
-            errors = np.minimum(errors, np.maximum(informed, _NOISE_MARGIN * from_noise))
-        return np.maximum(from_noise, errors)
+            errors = np.minimum(errors, informed)
+        return np.maximum(_NOISE_MARGIN * from_noise, errors)
 
     def _noise_and_masks(self, uncertainty: Uncertainty, at: slice) -> tuple[Real, Real]:
         fit, frequencies = self._fit, self._frequencies[at]
@@ -193,12 +188,13 @@ class BandJudge:
         """A mode whose decay is not yet measured may ring for far longer than the fit says."""
         fit = self._fit
         decay, amplitudes = -fit.window.poles.real, np.abs(fit.tail.amplitudes)
-        slowest = decay - SIGNIFICANT * uncertainty.of_poles
-        is_seen = amplitudes.max(axis=1) > SIGNIFICANT * uncertainty.noise
-        longest = self._longest_life(fit.frequencies) * np.where(is_seen, _LIFE_WHEN_SEEN, 1)
+        slowest = decay - _NOISE_MARGIN * SIGNIFICANT * uncertainty.of_poles
+        # A spare pole can grow to fit the last few frames of noise. Its RMS over the window gives it away.
+        sizes = amplitudes.max(axis=1) / np.sqrt(np.maximum(-2 * decay * self._length, 1))
+        longest = self._longest_life(fit.frequencies, is_seen=sizes > SIGNIFICANT * uncertainty.noise)
         is_open = (slowest < decay / 2) & (amplitudes.max(axis=1) > uncertainty.noise)
-        life = np.maximum(1 / np.maximum(slowest, 1 / longest), -1 / (fit.tail.poles.real - 1e-150))
-        errors: Real = (np.where(is_open, life, 0)[:, None] * amplitudes)[fit.owned]
+        life = np.maximum(1 / np.maximum(slowest[:, None], 1 / longest), -1 / (fit.tail.poles.real[:, None] - 1e-150))
+        errors: Real = (np.where(is_open[:, None], life, 0) * amplitudes)[fit.owned]
         return errors
 
     def _hidden_lines(self, uncertainty: Uncertainty, frequencies: Real) -> Real:
@@ -207,16 +203,11 @@ class BandJudge:
         noise = min(uncertainty.noise, _NOISE_COLOUR * float(np.linalg.norm(self._facts.noise)))
         masked = np.maximum(amplitude - _LOST_IN_NOISE * noise / math.sqrt(self._length), 0)
         is_drifting = frequencies * self._fit.band.hop * self._length < _FEWEST_PERIODS
-        return masked * np.where(is_drifting, 0, self._longest_life(frequencies))[:, None]
+        return masked * np.where(is_drifting[:, None], 0, self._longest_life(frequencies))
 
-    def _longest_life(self, frequencies: Real) -> Real:
-        """In frames. No line is taken to ring for longer, unless this run or an earlier one shows it."""
-        per_frame = np.maximum(frequencies, self._facts.lowest_frequency) * self._fit.band.hop
-        life: Real = _LIFE_MARGIN * self._facts.hidden_q / (np.pi * per_frame)
-        for pole in self._carried.unseen * self._fit.band.hop if self._carried else ():
-            is_near = np.abs(frequencies * self._fit.band.hop - pole.imag / (2 * np.pi)) * self._length < 1
-            life[is_near] = np.maximum(life[is_near], -_LIFE_MARGIN / pole.real)
-        return life
+    def _longest_life(self, frequencies: Real, *, is_seen: Mask | bool = False) -> Real:
+        unseen = self._carried.unseen if self._carried else np.zeros(0, complex)
+        return self._facts.hidden_life.beside(self._fit, frequencies, unseen, is_seen=is_seen)
 
     def _unforeseen_echoes(self, give_up_above: float) -> Real:
         """What an older fit did not foresee may be an echo, and come again many times.

@@ -8,6 +8,7 @@ from pmsi_server.arrays import Real, Samples
 from pmsi_server.engine.band_fit import BandFit, is_drift
 from pmsi_server.engine.band_judge import BandFacts, BandJudge, BandJudgement
 from pmsi_server.engine.growth import is_rising
+from pmsi_server.engine.hidden_life import HiddenLife
 from pmsi_server.engine.prediction import Check, Prediction
 from pmsi_server.engine.problem import Problem
 from pmsi_server.engine.settings import Settings
@@ -35,6 +36,7 @@ def earliest_stop(survey: Survey) -> int:
 class SafeCriterion:
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self._problem, self._settings = problem, settings
+        self._hidden_life = HiddenLife.of(problem, settings.hidden_q)
         self._bank: FilterBank | None = None
         self._blocking_frequency: float | None = None
         self._known_peaks = np.zeros(len(problem.channels))
@@ -101,8 +103,7 @@ class SafeCriterion:
             free_from=min(math.ceil(survey.source_end / band.hop) + band.memory, len(frames)),
             round_trip=math.ceil(survey.round_trip / band.hop),
             noise=survey.noise * yardstick.weights / math.sqrt(band.hop),
-            hidden_q=self._settings.hidden_q,
-            lowest_frequency=self._problem.band[1] / 4,
+            hidden_life=self._hidden_life,
             tolerance=tolerance,
             estimator=(self._settings.estimator, self._settings.order_rule),
             known_lines=[

@@ -1,0 +1,53 @@
+"""How long a line that no fit shows is taken to ring. No record bounds that, so it is an assumption."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pmsi_server.arrays import Complex, Mask, Real
+from pmsi_server.engine.band_fit import SIGNIFICANT, BandFit
+from pmsi_server.engine.problem import Problem
+from pmsi_server.network.guides import GuidedMode
+
+# The bounds on a masked line are themselves estimates, from a noise level that a fit tends to understate.
+_MARGIN = 2.0
+# Under a broad mode, Q may be this many times `hidden_q`: a field probe near a node shows any line faintly, and light
+# meets almost no loss. At a circuit port a faint line loses its energy elsewhere, so the materials bound its Q.
+_UNDER_BROAD_MODES = 16.0
+# Over the frequency: the half width of a mode with a Q of 300. A line seldom falls within a narrower one by chance.
+_BROAD = 1 / 600
+# A mode that stands above the noise is no guess, so its Q may be this many times `hidden_q`.
+_WHEN_SEEN = 100.0
+
+
+@dataclass(frozen=True)
+class HiddenLife:
+    q: float
+    lowest_frequency: float
+    """In cycles per sample. Below it, a line of a given Q is taken to ring no longer."""
+    under_broad_modes: Real
+    """The factor on `q` for each channel."""
+
+    @classmethod
+    def of(cls, problem: Problem, hidden_q: float) -> "HiddenLife":
+        factors = np.full(len(problem.channels), _UNDER_BROAD_MODES)
+        for port in problem.ports:
+            if not isinstance(port.guide, GuidedMode):
+                factors[port.voltage_weights + port.current_weights > 0] = 1
+        return cls(hidden_q, problem.band[1] / 4, factors)
+
+    def beside(self, fit: BandFit, frequencies: Real, unseen: Complex, *, is_seen: Mask | bool) -> Real:
+        """In frames (frequencies x channels). `unseen` are poles, per sample, that only earlier runs showed."""
+        assert fit.deviations is not None
+        hop, turn = fit.band.hop, 2 * np.pi * np.maximum(frequencies, self.lowest_frequency)
+        # A mode counts as narrow only as far as its pole is measured.
+        gaps = np.abs(2j * np.pi * frequencies[:, None] - fit.band.unfold(fit.window.poles))
+        nearest = (gaps + SIGNIFICANT * fit.deviations / hop).min(axis=1)
+        # What a mode can mask falls as the square of the distance, so the allowance may grow as that.
+        share = np.minimum(nearest / (_BROAD * turn), 1) ** 2
+        q = self.q * np.maximum(np.outer(share, self.under_broad_modes), np.where(is_seen, _WHEN_SEEN, 1)[..., None])
+        life: Real = _MARGIN * 2 * q / (turn * hop)[:, None]
+        for pole in unseen:
+            is_near = np.abs(frequencies - pole.imag / (2 * np.pi)) * hop * len(fit.window) < 1
+            life[is_near] = np.maximum(life[is_near], -_MARGIN / (pole.real * hop))
+        return life

@@ -2,6 +2,7 @@
 
 accuracy.py --signals FIRST_SEED COUNT [--set e_f=1e-6]
 accuracy.py --signals FIRST_SEED COUNT --later
+accuracy.py --ports FIRST_SEED COUNT
 accuracy.py --runs FOLDER...
 """
 
@@ -17,6 +18,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.cases.harness import known_lines, record_problem, run_engine, signal_problem
+from benchmarks.cases.port_signals import generate_ports
 from benchmarks.cases.records import Record
 from benchmarks.cases.signals import generate
 from pmsi_server.engine.settings import Settings
@@ -59,6 +61,10 @@ def try_signal(seed, settings, signal=None, known_lines=()):
         frequencies = signal.frequencies()
         trial.error = signal.error(prediction.spectrum(frequencies), frequencies)
     return trial
+
+
+def try_ports(seed, settings):
+    return try_signal(seed, settings, generate_ports(seed))
 
 
 def try_later_signal(seed, settings):
@@ -104,6 +110,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     cases = parser.add_mutually_exclusive_group(required=True)
     cases.add_argument("--signals", type=int, nargs=2, metavar=("FIRST_SEED", "COUNT"))
+    cases.add_argument("--ports", type=int, nargs=2, metavar=("FIRST_SEED", "COUNT"), help="passive networks")
     cases.add_argument("--runs", type=Path, nargs="+", metavar="FOLDER", help="made by record_runs.py")
     parser.add_argument("--set", action="append", default=[], metavar="NAME=JSON")
     parser.add_argument("--later", action="store_true", help="judge a second excitation of each signal's structure")
@@ -113,9 +120,9 @@ def main():
     settings = {name: json.loads(value) for name, value in (word.split("=") for word in args.set)}
     tolerance = Settings(**settings).tolerance
     with ProcessPoolExecutor(args.processes) as pool:
-        if args.signals:
-            attempt = partial(try_later_signal if args.later else try_signal, settings=settings)
-            trials = list(pool.map(attempt, range(args.signals[0], sum(args.signals))))
+        if seeds := args.signals or args.ports:
+            attempt = try_ports if args.ports else try_later_signal if args.later else try_signal
+            trials = list(pool.map(partial(attempt, settings=settings), range(seeds[0], sum(seeds))))
         else:
             folders = [path.parent for runs in args.runs for path in sorted(runs.glob("*/case.json"))]
             trials = list(pool.map(partial(try_run, settings=settings), folders))

@@ -33,7 +33,7 @@ def probe_problem(samples, band, source_end, round_trip, **more):
 
 
 def signal_problem(signal, samples):
-    return probe_problem(samples, signal.band, signal.source_end, signal.round_trip)
+    return probe_problem(samples, signal.band, signal.source_end, signal.round_trip, ports=signal.ports)
 
 
 def record_problem(record):

@@ -53,6 +53,10 @@ class Signal:
     seed: int = 0
 
     @property
+    def ports(self):
+        return ()
+
+    @property
     def source_end(self):
         return len(self.drive)
 
@@ -119,7 +123,7 @@ class Signal:
         return float((np.abs(spectra[:, : truth.shape[1]] - truth) / np.abs(truth).max(axis=0)).max())
 
 
-class _Draw:
+class Draw:
     """The random choices that the kinds of signal share."""
 
     def __init__(self, seed):
@@ -192,7 +196,7 @@ KINDS = ("few_modes", "close_pair", "weak_under_broad", "echo_train", "late_arri
 
 def generate(seed):
     """One of KINDS, with a random mix of offsets, noise, scales and a dead probe."""
-    draw, kind = _Draw(seed), KINDS[seed % len(KINDS)]
+    draw, kind = Draw(seed), KINDS[seed % len(KINDS)]
     rng = draw.rng
     paths = draw.background() + getattr(draw, kind)()
     precision = rng.choice(["double", "single", "noisy"], p=[0.35, 0.45, 0.2])

@@ -21,6 +21,8 @@ _DRIFT = 0.2
 _LARGEST_NOISE_PEAK = 4.6
 # A mode that ends the window below this many times the residual is not told from noise.
 SIGNIFICANT = 3.0
+# Spare poles fit the noise in the band, so the residual understates it by about this factor.
+NOISE_MARGIN = 3.0
 
 Estimator = tuple[str, str]
 """The names of a method and of an order rule."""
@@ -44,10 +46,16 @@ class BandFit:
         """Of the poles, in cycles per sample."""
         return self.band.unfold(self.tail.poles).imag / (2 * np.pi)
 
-    @property
+    @cached_property
     def owned(self) -> Mask:
-        """Which poles are modes of this sub-band's own frequencies."""
-        owned: Mask = self.band.holds(self.frequencies) & ~is_drift(self.tail.poles, len(self.window))
+        """Which poles are modes of this sub-band's own frequencies, or may be.
+
+        Two neighbours could each put a line just beyond their common edge, and neither would judge it.
+        """
+        length = max(len(self.window), 1)
+        doubt = 0.0 if self.deviations is None else SIGNIFICANT * NOISE_MARGIN * self.deviations
+        margin = np.clip(doubt, 1e-6 / length, 1 / length) / (2 * np.pi * self.band.hop)
+        owned: Mask = self.band.holds(self.frequencies, margin) & ~is_drift(self.tail.poles, length)
         return owned
 
     @property

@@ -8,7 +8,16 @@ from functools import cached_property
 import numpy as np
 
 from pmsi_server.arrays import Mask, Real, Samples
-from pmsi_server.engine.band_fit import FEWEST_FRAMES, SIGNIFICANT, BandFit, Estimator, fit_band, is_drift, vouched_for
+from pmsi_server.engine.band_fit import (
+    FEWEST_FRAMES,
+    NOISE_MARGIN,
+    SIGNIFICANT,
+    BandFit,
+    Estimator,
+    fit_band,
+    is_drift,
+    vouched_for,
+)
 from pmsi_server.engine.carry_over import carry_over
 from pmsi_server.engine.hidden_life import HiddenLife
 from pmsi_server.engine.outcome import LOSSLESS_Q
@@ -33,8 +42,6 @@ _NOISE_COLOUR = 10.0
 _FEWEST_PERIODS = 1.5
 _ECHO_REPEATS = 40.0
 _FORECASTS = 5
-# Spare poles fit the noise in the band, so the residual understates it by about this factor.
-_NOISE_MARGIN = 3.0
 _EVERYWHERE = slice(None)
 
 
@@ -94,10 +101,7 @@ class BandJudge:
         height_errors = np.full(len(fit.tail), np.inf)
         if self._uncertainty:
             # The bounds peak at the poles, so a check that fails mostly never needs the grid.
-            at_lines = np.maximum(
-                self._unresolved(self._uncertainty, self._lines),
-                self._bound(self._unmeasured_decay(self._uncertainty), self._lines),
-            )
+            at_lines = self._unresolved(self._uncertainty, self._lines)
             found = self._worse(found, at_lines, self._lines)
             if found.error > give_up_above:
                 return found
@@ -168,27 +172,30 @@ class BandJudge:
         return self._uncertainty.given(carried.steps, carried.deviations)
 
     def _unresolved(self, uncertainty: Uncertainty, at: slice) -> Real:
-        """The error from noise, from close pairs and from masked lines. Known poles help with the last two."""
-        from_noise, errors = self._noise_and_masks(uncertainty, at)
+        """The error from noise, from decays not yet measured, and from masked lines. Known poles help with the last."""
+        unaided, masked = self._noise_and_masks(uncertainty, at)
+        if at == self._lines:
+            unaided = np.maximum(unaided, self._unmeasured_decay(uncertainty))
+        errors = self._bound(np.maximum(unaided, masked), at)
         if self._carried and self._informed:
             inherited = self._carried.inherited_errors[self._fit.owned] if at == self._lines else 0
-            informed = np.maximum(self._noise_and_masks(self._informed, at)[1], inherited)
-            errors = np.minimum(errors, informed)
-        return np.maximum(_NOISE_MARGIN * from_noise, errors)
+            informed = self._bound(np.maximum(unaided, self._noise_and_masks(self._informed, at)[1]), at)
+            errors = np.minimum(errors, np.maximum(informed, inherited))
+        return errors
 
     def _noise_and_masks(self, uncertainty: Uncertainty, at: slice) -> tuple[Real, Real]:
+        """A mode masks its twin in a close pair, or a far weaker line."""
         fit, frequencies = self._fit, self._frequencies[at]
         # A drift and the constant nearly cancel, so their errors do too, but only with the poles as fitted.
         poles = np.where(is_drift(fit.window.poles, self._length), fit.window.poles, fit.tail.poles)
         from_noise, from_pairs = uncertainty.of_spectrum(poles, frequencies * fit.band.hop)
-        masked = np.maximum(from_pairs, self._hidden_lines(uncertainty, frequencies))
-        return self._bound(from_noise, at), self._bound(masked, at)
+        return NOISE_MARGIN * from_noise, np.maximum(from_pairs, self._hidden_lines(uncertainty, frequencies))
 
     def _unmeasured_decay(self, uncertainty: Uncertainty) -> Real:
         """A mode whose decay is not yet measured may ring for far longer than the fit says."""
         fit = self._fit
         decay, amplitudes = -fit.window.poles.real, np.abs(fit.tail.amplitudes)
-        slowest = decay - _NOISE_MARGIN * SIGNIFICANT * uncertainty.of_poles
+        slowest = decay - NOISE_MARGIN * SIGNIFICANT * uncertainty.of_poles
         # A spare pole can grow to fit the last few frames of noise. Its RMS over the window gives it away.
         sizes = amplitudes.max(axis=1) / np.sqrt(np.maximum(-2 * decay * self._length, 1))
         longest = self._longest_life(fit.frequencies, is_seen=sizes > SIGNIFICANT * uncertainty.noise)

@@ -39,8 +39,9 @@ def find_resonances(prediction: Prediction, source_end: int, peaks: Real) -> lis
     lines: list[Line] = []
     for part in prediction.bands:
         for line in _stable_lines(part, source_end, peaks):
-            # Two sub-bands can each find a line on their own side of their common edge.
-            if not (lines and abs(line.pole - lines[-1].pole) < _STAYS_WITHIN * abs(line.pole.real)):
+            # Two sub-bands both find a line on their common edge.
+            alike = max(_STAYS_WITHIN * abs(line.pole.real), _STAYS_WITHIN_RESOLUTION / prediction.samples)
+            if not (lines and abs(line.pole - lines[-1].pole) < alike):
                 lines.append(line)
     return lines
 

@@ -19,10 +19,12 @@ from pmsi_server.estimation.filterbank import FilterBank, SubBand
 # The record grows by a factor between checks: by what would bring the error to the tolerance, were it to fall as
 # this power of the length. It rarely falls as fast.
 _STEEPEST_FALL = 35
-_LEAST_GROWTH, _MOST_GROWTH, _USUAL_GROWTH = 1.015, 1.2, 1.08
+_LEAST_GROWTH, _MOST_GROWTH, _USUAL_GROWTH = 1.015, 1.3, 1.08
 _SHORTEST_WINDOW = 24
 # The fits' cost grows as the cube of this, and the share of the window that the filter takes falls with it.
 _MOST_FRAMES = 200
+# While the error is this many times the tolerance, fewer frames tell as much.
+_FAR_OFF, _FRAMES_WHILE_FAR_OFF = 200, 100
 # Frames closer than this share of the band's shortest period add nothing.
 _FINEST_STEP = 1 / 16
 _LATE_WINDOWS = (0.5, 0.2)
@@ -40,7 +42,7 @@ class SafeCriterion:
         self._bank: FilterBank | None = None
         self._blocking_frequency: float | None = None
         self._known_peaks = np.zeros(len(problem.channels))
-        self._growth, self._earliest = _USUAL_GROWTH, 0
+        self._growth, self._most_frames, self._earliest = _USUAL_GROWTH, _MOST_FRAMES, 0
 
     def next_check(self, after: int) -> int:
         if self._settings.block_steps:
@@ -53,7 +55,7 @@ class SafeCriterion:
         can_pass = len(samples) >= self._earliest and bool(survey.live.any())
         if not (can_pass or complete):
             return Check(len(samples))
-        bank = self._filtered(samples, survey)
+        bank = self._filtered(samples, survey, _MOST_FRAMES if complete else self._most_frames)
         yardstick = Yardstick(self._problem, survey)
         tolerance = self._settings.tolerance
 
@@ -65,19 +67,20 @@ class SafeCriterion:
                 self._blocking_frequency = judged[index].worst_frequency
                 excess = judged[index].error / tolerance
                 self._growth = min(max(excess ** (1 / _STEEPEST_FALL), _LEAST_GROWTH), _MOST_GROWTH)
+                self._most_frames = _FRAMES_WHILE_FAR_OFF if excess > _FAR_OFF else _MOST_FRAMES
                 break
         else:
             # If the check still fails, then on a test that says nothing of how far off the stop is.
-            self._growth = _USUAL_GROWTH
+            self._growth, self._most_frames = _USUAL_GROWTH, _MOST_FRAMES
         can_pass = can_pass and not (len(judged) == len(bank.bands) and is_rising(samples, survey))
         return self._sum_up(
             len(samples), survey, [judged[index] for index in sorted(judged)], can_pass=can_pass, complete=complete
         )
 
-    def _filtered(self, samples: Samples, survey: Survey) -> FilterBank:
+    def _filtered(self, samples: Samples, survey: Survey, most_frames: int) -> FilterBank:
         """The bank is made again only when the window outgrows it, which costs a constant factor in all."""
         hop = max(1, int(_FINEST_STEP / self._problem.band[1]))
-        while len(samples) - survey.source_end > hop * _MOST_FRAMES:
+        while len(samples) - survey.source_end > hop * most_frames:
             hop = max(hop + 1, int(hop * math.sqrt(2)))
         if self._bank is None or self._bank.hop != hop:
             self._bank = FilterBank(*self._problem.band, hop)

@@ -1,5 +1,6 @@
 """One model of the tail in the solver's own samples, joined from the sub-bands' fits."""
 
+import itertools
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from pmsi_server.arrays import Complex, Real, Samples
 from pmsi_server.engine.band_fit import BandFit, fit_band, is_drift
 from pmsi_server.engine.prediction import Prediction
+from pmsi_server.estimation.clustering import nearest
 from pmsi_server.estimation.filterbank import SubBand
 from pmsi_server.estimation.fourier import dft
 from pmsi_server.estimation.modes import Modes, geometric_series
@@ -19,6 +21,8 @@ _LONGEST_LOOK_BACK = 16384
 # A mode that falls by e to this power within its window has left nothing.
 _GONE = 12
 _RIDGE = 1e-3
+# In radians over the record.
+_SAME_LINE = 0.1
 
 
 @dataclass(frozen=True)
@@ -65,7 +69,9 @@ def join_tail(prediction: Prediction, recorded: Samples) -> Tail:
     if fits[0].band.hop == 1:
         return Tail(start, *_without_constant(fits[0].in_samples(fits[0].tail)), is_complex)
 
-    modes = _join([_own_modes(fit, start, is_complex=is_complex) for fit in fits])
+    own = [_own_modes(fit, start, is_complex=is_complex) for fit in fits]
+    # Two sub-bands both find a line on their common edge.
+    modes = _join([own[0], *(_without_twins(upper, lower, start) for lower, upper in itertools.pairwise(own))])
     # Every fit's modes hold at least this far back.
     hop = fits[0].band.hop
     span = min(min(len(fit.window) for fit in fits) * hop, max(_LONGEST_LOOK_BACK, 4 * hop))
@@ -88,6 +94,10 @@ def _own_modes(fit: BandFit, start: int, *, is_complex: bool) -> Modes:
     own = fit.tail.select(fit.owned & (fit.tail.poles.real * len(fit.window) > -_GONE))
     modes = fit.in_samples(own).advanced(start - len(fit.frames) * fit.band.hop)
     return Modes(modes.poles, modes.amplitudes * (1 if is_complex else 2))
+
+
+def _without_twins(modes: Modes, others: Modes, length: int) -> Modes:
+    return modes.select(np.abs(nearest(modes.poles, others.poles)) * length > _SAME_LINE)
 
 
 def _continue(remainder: Samples) -> tuple[Modes, Complex]:

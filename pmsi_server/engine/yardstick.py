@@ -43,8 +43,11 @@ class Yardstick:
         """The largest error at each frequency, if `others` were the truth."""
         errors = [self._of_probes(np.abs(spectra - others))]
         if self._driven is not None:
-            column, _, margin = self._column(spectra, frequencies, self._driven)
-            errors.append(margin * np.abs(column - self._column(others, frequencies, self._driven)[0]))
+            (column, _, margin), (other, _, _) = (
+                self._column(self._problem.in_units(each, frequencies), frequencies, self._driven)
+                for each in (spectra, others)
+            )
+            errors.append(margin * np.abs(column - other))
         return _worst(errors)
 
     def bound(self, spectra: Complex, uncertainty: Real, frequencies: Real) -> Real:
@@ -52,8 +55,8 @@ class Yardstick:
         errors = [self._of_probes(uncertainty)]
         if self._driven is not None:
             problem, hertz = self._problem, frequencies / self._problem.interval
-            column, drive, margin = self._column(spectra, frequencies, self._driven)
             in_units, doubts = problem.in_units(spectra, frequencies), uncertainty * problem.interval
+            column, drive, margin = self._column(in_units, frequencies, self._driven)
             waves = np.column_stack([port.wave_uncertainty(doubts, in_units, hertz) for port in problem.ports])
             with np.errstate(divide="ignore", invalid="ignore"):
                 errors.append(margin * np.hypot(waves, np.abs(column) * waves[:, [self._driven]]) / np.abs(drive))
@@ -63,16 +66,13 @@ class Yardstick:
         with np.errstate(over="ignore"):
             return errors[:, self._probes] / self._spectral_peaks[self._probes]
 
-    def _column(self, spectra: Complex, frequencies: Real, driven: int) -> tuple[Complex, Complex, Real]:
+    def _column(self, in_units: Complex, frequencies: Real, driven: int) -> tuple[Complex, Complex, Real]:
         """b / a, the driven wave a, and by how much solving for the whole matrix can amplify an error."""
-        problem = self._problem
-        incident, reflected = port_waves(
-            problem.ports, problem.in_units(spectra, frequencies), frequencies / problem.interval
-        )
+        incident, reflected = port_waves(self._problem.ports, in_units, frequencies / self._problem.interval)
         with np.errstate(divide="ignore", invalid="ignore"):
             return reflected / incident[:, [driven]], incident[:, [driven]], amplification(incident, driven)[:, None]
 
 
 def _worst(errors: list[Real]) -> Real:
-    worst: Real = np.nan_to_num(np.hstack(errors), nan=np.inf, posinf=np.inf).max(axis=1, initial=0)
-    return worst
+    worst = np.concatenate(errors, axis=1).max(axis=1, initial=0)
+    return np.where(np.isnan(worst), np.inf, worst)

@@ -38,8 +38,8 @@ class SubBand:
     def sees_zero(self) -> bool:
         return abs(self.centre) * self.hop < _STOP_EDGE
 
-    def holds(self, frequencies: Real) -> Mask:
-        return (frequencies >= self.low) & (frequencies <= self.high)
+    def holds(self, frequencies: Real, margin: Real) -> Mask:
+        return (frequencies >= self.low - margin) & (frequencies <= self.high + margin)
 
     def unfold(self, poles: Complex) -> Complex:
         """Poles per frame as poles per sample, each on the branch nearest to the centre."""

@@ -1,22 +1,21 @@
 """The plain transform sum_k x[k] e^(-j 2 pi f k), at frequencies of the caller's choice."""
 
-import math
-
 import numpy as np
 
 from pmsi_server.arrays import Complex, Real, Samples
+from pmsi_server.estimation.modes import powers
 
 
 def dft(samples: Samples, frequencies: Real) -> Complex:
     """(frequencies x channels), for f in cycles per sample."""
     # In blocks, each with its own phase, the sum needs far fewer exponentials.
-    block = max(1, min(len(samples), 4 * math.isqrt(len(samples)), 512))
-    turn = -2j * np.pi * frequencies[:, None]
-    kernel = np.exp(turn * np.arange(block))
+    block = max(1, min(len(samples), 512))
+    turn = np.asarray(-2j * np.pi * frequencies, complex)
+    kernel = powers(turn, block).T
     total = np.zeros((len(frequencies), samples.shape[1]), complex)
     for start in range(0, len(samples), block):
         part = samples[start : start + block]
-        total += np.exp(turn * start) * (kernel[:, : len(part)] @ part)
+        total += np.exp(turn * start)[:, None] * (kernel[:, : len(part)] @ part)
     return total
 
 

@@ -18,6 +18,7 @@ from pmsi_server.estimation.residues import WindowFit
 CONFIDENCE = 2.0
 # Leaving out the weaker combinations of many channels only widens the bounds.
 _MOST_COMBINATIONS = 4
+_LEAST_RELIABLE_SHARE = 1e-11
 
 
 class Uncertainty:
@@ -32,8 +33,7 @@ class Uncertainty:
         # Nor is an amplitude off by more than its own size. So a spare pole, which has almost none, hides nothing.
         sizes = np.linalg.norm(fit.coefficients, axis=1)
         ridge = np.diag(np.maximum(self.noise / (sizes + self.noise / np.sqrt(length)), 1e-14))
-        basis, self._basis_factor = _qr(np.vstack([self._modes, ridge]))
-        self._basis = basis
+        self._basis, self._basis_factor = _qr(np.vstack([self._modes, ridge]))
         self._steps = np.arange(-length, 0.0)[:, None]
 
         # The channels' amplitudes, in as few independent combinations as they need.
@@ -57,7 +57,8 @@ class Uncertainty:
     def _hold_poles(self, steps: Complex, deviations: Real) -> None:
         weights = self.noise / deviations
         self._slopes, self._slope_factor = _qr(np.vstack([self._stacked_slopes, np.diag(weights)]))
-        self._residual = np.r_[self._misfit, weights * steps]
+        residual = np.concatenate([self._misfit, weights * steps])[:, None]
+        self._unexplained = _outside(self._slopes, residual, _inside(self._slopes, residual))[:, 0]
 
     @cached_property
     def of_poles(self) -> Real:
@@ -79,22 +80,24 @@ class Uncertainty:
         curve = slope * (series - 0.5)
 
         curve_fit, imitation, moments = self._splittings
-        slope, curve = slope - level @ self._slope_fit, curve - level @ curve_fit
+        # What each orthonormal direction of the fit does to the spectrum.
+        per_amplitude = _solve(self._basis_factor, level.T, "T").T
+        slope, curve = slope - per_amplitude @ self._slope_fit, curve - per_amplitude @ curve_fit
 
-        from_amplitudes = np.linalg.norm(_solve(self._basis_factor, level.T, "T"), axis=0)
+        from_amplitudes = np.linalg.norm(per_amplitude, axis=1)
         from_noise, from_pairs = np.empty((2, len(frequencies), fit.coefficients.shape[1]))
         for channel, amplitudes in enumerate(fit.coefficients.T):
-            moved = slope * amplitudes
-            from_poles = np.linalg.norm(_solve(self._slope_factor, moved.T, "T"), axis=0)
+            per_shift = _solve(self._slope_factor, (slope * amplitudes).T, "T").T
+            from_poles = np.linalg.norm(per_shift, axis=1)
             from_noise[:, channel] = CONFIDENCE * self.noise * np.hypot(from_amplitudes, from_poles)
-            split = np.abs(curve * amplitudes - moved @ imitation) * moments
+            split = np.abs(curve * amplitudes - per_shift @ imitation) * moments
             # Splitting a line can take its own tail away, but little more.
             from_pairs[:, channel] = np.minimum(split, 3 * np.abs(level * amplitudes)).max(axis=1)
         return from_noise, from_pairs
 
     @cached_property
     def _splittings(self) -> tuple[Complex, Complex, Real]:
-        """The amplitudes and pole shifts that imitate each mode's splitting, and the largest second moment."""
+        """The parts of each mode's splitting that amplitudes and pole shifts imitate, and its largest second moment."""
         curve_fit, curves = self._beside_amplitudes(self._modes * self._steps**2 / 2)
         imitation, moments = self._beside_poles(self._stack(curves, self._patterns))
         return curve_fit, imitation, np.minimum(moments, self._reach**2)
@@ -112,15 +115,21 @@ class Uncertainty:
         return amplitudes
 
     def _beside_amplitudes(self, columns: Complex) -> tuple[Complex, Complex]:
-        """The amplitudes that best imitate each column, and the part that they cannot."""
-        return _split(self._basis, self._basis_factor, columns)
+        """Each column's part that amplitudes can imitate, in their orthonormal basis, and the part that they cannot."""
+        inside = _inside(self._basis, columns)
+        return inside, _outside(self._basis, columns, inside)
 
     def _beside_poles(self, columns: Complex) -> tuple[Complex, Real]:
-        """The pole shifts that best imitate each column, and the most of the column that the residual allows."""
-        shifts, outside = _split(self._slopes, self._slope_factor, columns)
-        visible = np.linalg.norm(outside, axis=0) + 1e-150
-        shown = np.abs(self._residual.conj() @ outside) / visible
-        return shifts, (shown + CONFIDENCE * self.noise) / visible
+        """Each column's part that pole shifts can imitate, and the most of the column that the residual allows."""
+        inside = _inside(self._slopes, columns)
+        whole = _energies(columns)
+        rest = whole - _energies(inside)
+        # The difference is far cheaper than the projection, but rounding swamps it for a well hidden column.
+        if (swamped := rest < _LEAST_RELIABLE_SHARE * whole).any():
+            rest[swamped] = _energies(_outside(self._slopes, columns[:, swamped], inside[:, swamped]))
+        visible = np.sqrt(rest) + 1e-150
+        shown = np.abs(self._unexplained[: len(columns)].conj() @ columns) / visible
+        return inside, (shown + CONFIDENCE * self.noise) / visible
 
     @staticmethod
     def _stack(columns: Complex, patterns: Complex) -> Complex:
@@ -138,12 +147,23 @@ def _noise_level(fit: WindowFit, basis: Complex) -> float:
     return float(max(np.sqrt(energies[0] / freedom), rounding))
 
 
-def _split(orthonormal: Complex, triangular: Complex, columns: Complex) -> tuple[Complex, Complex]:
-    """Least squares with a prior, whose rows lie below those of `columns`: the solution and its residual."""
-    inside = (orthonormal[: len(columns)].T @ columns.conj()).conj()
-    outside = -(orthonormal @ inside)
+def _inside(orthonormal: Complex, columns: Complex) -> Complex:
+    """The columns' coordinates in a basis that has a prior's rows below theirs."""
+    coordinates: Complex = (orthonormal[: len(columns)].T @ columns.conj()).conj()
+    return coordinates
+
+
+def _outside(orthonormal: Complex, columns: Complex, inside: Complex) -> Complex:
+    outside: Complex = orthonormal @ -inside
     outside[: len(columns)] += columns
-    return _solve(triangular, inside), outside
+    return outside
+
+
+def _energies(columns: Complex) -> Real:
+    energies: Real = np.einsum("ij,ij->j", columns.real, columns.real) + np.einsum(
+        "ij,ij->j", columns.imag, columns.imag
+    )
+    return energies
 
 
 def _qr(matrix: Complex) -> tuple[Complex, Complex]:

@@ -73,6 +73,22 @@ def test_a_higher_hidden_q_uncovers_a_fainter_line():
     assert stop_and_error([mode(0.1, 200, 5e-3), mode(0.1001, 1e5, 3e-7)], 20, hidden_q=1e5)[1] < 1e-2
 
 
+@pytest.mark.parametrize("seed", [601344, 601592, 602109, 603132, 607592])
+def test_a_probe_waits_for_a_faint_line_of_ten_times_hidden_q_under_a_broad_mode(seed):
+    trial = try_signal(seed, {})
+    assert trial.is_faint
+    assert trial.error < 1e-2
+
+
+@pytest.mark.parametrize("length", range(900, 2400, 150))
+def test_a_line_on_the_edge_between_two_sub_bands_is_reported_once_and_completed(length):
+    centre = [(sum(BAND) / 2, 2000, 1.0)]
+    samples = ringing(centre, length + 500)
+    result = conclude(run_engine(probe_problem(samples, BAND, 0, length), samples))
+    assert [line.pole for line in result.resonances] == [pytest.approx(pole(*centre[0][:2]), rel=1e-8)]
+    np.testing.assert_allclose(result.predicted_samples()[:300], samples[len(result.recorded) :][:300], atol=1e-5)
+
+
 def test_silence_before_an_echo_is_not_convergence():
     stop, error = stop_and_error([Path(np.array([0.4]), delay=900)], 1000)
     assert stop > 1000

@@ -25,7 +25,10 @@ def catch_interrupts() -> threading.Event:
     def handle(number: int, _frame: object) -> None:
         if interrupt.is_set():
             sys.exit(128 + number)
-        interrupt.set()
+        # The signal may have come while this thread held the event's lock, in its wait.
+        setter = threading.Thread(target=interrupt.set, daemon=True)
+        setter.start()
+        setter.join(0.1)
 
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         # Under nohup or in the background, the user has asked for the signal to be ignored.

@@ -5,6 +5,7 @@ The sweep holds the other end of standard input. So the command ends with the sw
 
 import contextlib
 import os
+import queue
 import shutil
 import signal
 import subprocess
@@ -12,7 +13,6 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Callable
 
 import psutil
 
@@ -35,21 +35,18 @@ def main(command: list[str]) -> int:
 
 
 def _run(command: list[str], environment: dict[str, str]) -> int:
-    is_over = threading.Event()
-    signal.signal(signal.SIGTERM, lambda *_: is_over.set())
+    # Unlike an event, this queue takes no lock that a signal's handler could find held.
+    endings: queue.SimpleQueue[object] = queue.SimpleQueue()
+    signal.signal(signal.SIGTERM, lambda number, _: endings.put(number))
     try:
         process = subprocess.Popen(command, stdin=subprocess.DEVNULL, env=environment)
     except OSError as problem:
         print(f"pmsi: cannot start {command[0]}: {problem.strerror}", file=sys.stderr)
         return _CANNOT_START
 
-    def end_after(wait: Callable[[], object]) -> None:
-        wait()
-        is_over.set()
-
     for wait in (process.wait, lambda: os.read(sys.stdin.fileno(), 1)):
-        threading.Thread(target=end_after, args=(wait,), daemon=True).start()
-    is_over.wait()
+        threading.Thread(target=lambda wait: endings.put(wait()), args=(wait,), daemon=True).start()
+    endings.get()
     status = process.returncode
     _end_all()
     if status is None:

@@ -95,7 +95,7 @@ def test_an_interrupt_leaves_nothing_running_and_keeps_what_is_finished(
 ):
     where = ["--scheduler", request.getfixturevalue("scheduler")] if on_cluster else []
     (tmp_path / "hang-2").touch()
-    sweep = start("pmsi", *SWEEP, "--jobs", 1, *where, *COMMAND, start_new_session=True, preexec_fn=hear_ctrl_c)
+    sweep = start("pmsi", *SWEEP, "--jobs", 1, *where, *COMMAND, start_new_session=True)
     pids = tmp_path / "pids"
     wait_until(lambda: pids.exists() and pids.read_text())
     processes = [psutil.Process(int(pid)) for pid in pids.read_text().split()]
@@ -112,11 +112,6 @@ def test_an_interrupt_leaves_nothing_running_and_keeps_what_is_finished(
     (tmp_path / "hang-2").unlink()
     assert pmsi(*SWEEP, *COMMAND).returncode == 0
     assert calls() == ["2", "3"]
-
-
-def hear_ctrl_c():
-    """Tests that run in the background inherit an ignored SIGINT."""
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 def test_a_version_1_sweep_is_resumed_and_a_newer_one_refused(pmsi, tmp_path, monkeypatch):

@@ -92,8 +92,7 @@ def test_an_interrupt_leaves_nothing_running(openems, start, tmp_path):
     script = tmp_path / "model.py"
     script.write_text(PREAMBLE + "cavity(steps=1e7).fdtd.Run(os.path.abspath('run'), numThreads=1)")
     command = ["pmsi", "run", "--round-trip", "1s", "--", "sh", "-c", f"{SOLVER_PYTHON} {script}; sleep 100"]
-    # A shell makes its background jobs ignore the signal, and the tests may be one.
-    launcher = start(*command, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
+    launcher = start(*command)
     wait_until(lambda: (tmp_path / "run/port_it_1").exists() and (tmp_path / "run/port_it_1").stat().st_size > 5000)
     family = psutil.Process(launcher.pid).children(recursive=True)
     launcher.send_signal(signal.SIGINT)

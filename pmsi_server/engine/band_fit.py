@@ -47,6 +47,10 @@ class BandFit:
         return self.band.unfold(self.tail.poles).imag / (2 * np.pi)
 
     @cached_property
+    def drifts(self) -> Mask:
+        return _drifts(self.band, self.window)
+
+    @cached_property
     def owned(self) -> Mask:
         """Which poles are modes of this sub-band's own frequencies, or may be.
 
@@ -55,13 +59,13 @@ class BandFit:
         length = max(len(self.window), 1)
         doubt = 0.0 if self.deviations is None else SIGNIFICANT * NOISE_MARGIN * self.deviations
         margin = np.clip(doubt, 1e-6 / length, 1 / length) / (2 * np.pi * self.band.hop)
-        owned: Mask = self.band.holds(self.frequencies, margin) & ~is_drift(self.tail.poles, length)
+        owned: Mask = self.band.holds(self.frequencies, margin) & ~self.drifts
         return owned
 
     @property
     def offset(self) -> Complex:
         """The level that the frames have settled or drifted to, if this sub-band can see it."""
-        level: Complex = self.tail.amplitudes[is_drift(self.tail.poles, len(self.window))].sum(axis=0)
+        level: Complex = self.tail.amplitudes[self.drifts].sum(axis=0)
         return level
 
     def spectrum(self, frequencies: Real) -> Complex:
@@ -105,7 +109,7 @@ def fit_band(
     if band.sees_zero and len(window):
         poles = np.append(poles[poles != 0], 0)
     fit = fit_amplitudes(window, poles)
-    return BandFit(band, frames, weights, fit, _damped_tail(fit))
+    return BandFit(band, frames, weights, fit, _damped_tail(fit, _drifts(band, fit)))
 
 
 def is_drift(poles: Complex, length: int) -> Mask:
@@ -114,10 +118,15 @@ def is_drift(poles: Complex, length: int) -> Mask:
     return slow
 
 
+def _drifts(band: SubBand, fit: WindowFit) -> Mask:
+    """Away from zero, a pole that stands still in the frames is a line at a multiple of their rate."""
+    return is_drift(fit.poles, len(fit)) & band.sees_zero
+
+
 def vouched_for(fit: BandFit, uncertainty: Uncertainty) -> BandFit:
     """The fit, with no mode ringing for longer than its uncertainty can vouch for."""
     poles = fit.tail.poles
-    floor = np.where(is_drift(poles, len(fit.window)), 0, np.minimum(uncertainty.of_poles, 1 / len(fit.window)))
+    floor = np.where(fit.drifts, 0, np.minimum(uncertainty.of_poles, 1 / len(fit.window)))
     tail = Modes(np.minimum(poles.real, -floor) + 1j * poles.imag, fit.tail.amplitudes)
     return replace(fit, tail=tail, deviations=uncertainty.of_poles)
 
@@ -139,11 +148,10 @@ def _independent(window: Samples) -> Samples:
     return independent
 
 
-def _damped_tail(fit: WindowFit) -> Modes:
+def _damped_tail(fit: WindowFit, drifts: Mask) -> Modes:
     """Growing modes decay instead, and noise may not ring for longer than it was watched."""
     tail, length = fit.modes_from(len(fit)), max(len(fit), 1)
     noise = np.linalg.norm(fit.residual) / np.sqrt(length)
-    drifts = is_drift(tail.poles, length)
     is_noise = (np.linalg.norm(tail.amplitudes, axis=1) < SIGNIFICANT * noise) & ~drifts
     poles = 1j * tail.poles.imag - np.maximum(np.abs(tail.poles.real), np.where(is_noise, 1 / length, 0))
     if np.any(tail.poles == 0):

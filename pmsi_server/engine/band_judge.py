@@ -15,7 +15,6 @@ from pmsi_server.engine.band_fit import (
     BandFit,
     Estimator,
     fit_band,
-    is_drift,
     vouched_for,
 )
 from pmsi_server.engine.carry_over import carry_over
@@ -87,6 +86,7 @@ class BandJudge:
         self._to_samples = np.abs(fit.unfiltered(np.ones(self._spectrum.shape), self._frequencies))
         self.peaks = self._peaks()
         self._yardstick = yardstick.with_peaks(self.peaks)
+        self._hidden_life = facts.hidden_life.with_loss(yardstick.largest_loss(self._spectrum, self._frequencies))
         self._grid, self._lines = slice(self._grid_points), slice(self._grid_points, None)
         self._carried = (
             carry_over(facts.known_lines, fit, self._heights, facts.tolerance) if facts.known_lines else None
@@ -187,7 +187,7 @@ class BandJudge:
         """A mode masks its twin in a close pair, or a far weaker line."""
         fit, frequencies = self._fit, self._frequencies[at]
         # A drift and the constant nearly cancel, so their errors do too, but only with the poles as fitted.
-        poles = np.where(is_drift(fit.window.poles, self._length), fit.window.poles, fit.tail.poles)
+        poles = np.where(fit.drifts, fit.window.poles, fit.tail.poles)
         from_noise, from_pairs = uncertainty.of_spectrum(poles, frequencies * fit.band.hop)
         return NOISE_MARGIN * from_noise, np.maximum(from_pairs, self._hidden_lines(uncertainty, frequencies))
 
@@ -214,7 +214,7 @@ class BandJudge:
 
     def _longest_life(self, frequencies: Real, *, is_seen: Mask | bool = False) -> Real:
         unseen = self._carried.unseen if self._carried else np.zeros(0, complex)
-        return self._facts.hidden_life.beside(self._fit, frequencies, unseen, is_seen=is_seen)
+        return self._hidden_life.beside(self._fit, frequencies, unseen, is_seen=is_seen)
 
     def _unforeseen_echoes(self, give_up_above: float) -> Real:
         """What an older fit did not foresee may be an echo, and come again many times.

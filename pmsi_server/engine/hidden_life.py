@@ -1,6 +1,6 @@
 """How long a line that no fit shows is taken to ring. No record bounds that, so it is an assumption."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,8 @@ _MARGIN = 2.0
 # Under a broad mode, Q may be this many times `hidden_q`: a field probe near a node shows any line faintly, and light
 # meets almost no loss. At a circuit port a faint line loses its energy elsewhere, so the materials bound its Q.
 _UNDER_BROAD_MODES = 16.0
+# Unless the ports get all but this share of the power back: such materials bound no Q.
+_LEAST_LOSS = 0.1
 # Over the frequency: the half width of a mode with a Q of 300. A line seldom falls within a narrower one by chance.
 _BROAD = 1 / 600
 # A mode that stands above the noise is no guess, so its Q may be this many times `hidden_q`.
@@ -35,6 +37,12 @@ class HiddenLife:
             if not isinstance(port.guide, GuidedMode):
                 factors[port.voltage_weights + port.current_weights > 0] = 1
         return cls(hidden_q, problem.band[1] / 4, factors)
+
+    def with_loss(self, loss: float) -> "HiddenLife":
+        """Where at most this share of the incident power is lost."""
+        if loss > _LEAST_LOSS:
+            return self
+        return replace(self, under_broad_modes=np.full_like(self.under_broad_modes, _UNDER_BROAD_MODES))
 
     def beside(self, fit: BandFit, frequencies: Real, unseen: Complex, *, is_seen: Mask | bool) -> Real:
         """In frames (frequencies x channels). `unseen` are poles, per sample, that only earlier runs showed."""

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pmsi_server.arrays import Real, Samples
-from pmsi_server.engine.band_fit import BandFit, is_drift
+from pmsi_server.engine.band_fit import BandFit
 from pmsi_server.engine.band_judge import BandFacts, BandJudge, BandJudgement
 from pmsi_server.engine.growth import is_rising
 from pmsi_server.engine.hidden_life import HiddenLife
@@ -170,6 +170,5 @@ def _may_do_better(late_frames: Samples, earlier: BandFit, facts: BandFacts) -> 
     has_faded = np.linalg.norm(late_frames - earlier.offset) < 0.1 * np.linalg.norm(window)
     misfit = np.linalg.norm(earlier.window.residual) > 10 * np.linalg.norm(facts.noise) * math.sqrt(len(window))
     # Modes imitate a pulse only by cancelling each other.
-    moving = ~is_drift(earlier.window.poles, len(window))
-    cancels = np.abs(earlier.window.coefficients[moving]).max(initial=0) > 10 * np.abs(window).max()
+    cancels = np.abs(earlier.window.coefficients[~earlier.drifts]).max(initial=0) > 10 * np.abs(window).max()
     return bool(has_faded and (misfit or cancels))

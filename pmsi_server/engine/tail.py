@@ -123,8 +123,7 @@ def _adjusted(tail: Tail, prediction: Prediction, recorded: Samples) -> Tail:
     # The missing part is made of what lies just beside each sub-band, and of short transients.
     beside = []
     for fit in (part.fit for part in prediction.bands):
-        near = ~fit.owned & (np.abs(fit.frequencies - fit.band.centre) * fit.band.hop < 0.35)
-        near &= ~is_drift(fit.tail.poles, len(fit.window))
+        near = ~fit.owned & ~fit.drifts & (np.abs(fit.frequencies - fit.band.centre) * fit.band.hop < 0.35)
         beside.append(fit.band.unfold(fit.tail.poles[near]))
     transients = 2 * np.pi * (1j * np.linspace(low, high, _TRANSIENTS) - (high - low) / _TRANSIENTS)
     poles = np.concatenate([*beside, transients])

@@ -62,6 +62,13 @@ class Yardstick:
                 errors.append(margin * np.hypot(waves, np.abs(column) * waves[:, [self._driven]]) / np.abs(drive))
         return _worst(errors)
 
+    def largest_loss(self, spectra: Complex, frequencies: Real) -> float:
+        """The share of the incident power that comes out at no port."""
+        if self._driven is None:
+            return 1.0
+        column, _, _ = self._column(self._problem.in_units(spectra, frequencies), frequencies, self._driven)
+        return float(1 - np.fmin.reduce(np.sum(np.abs(column) ** 2, axis=1), initial=1))
+
     def _of_probes(self, errors: Real) -> Real:
         with np.errstate(over="ignore"):
             return errors[:, self._probes] / self._spectral_peaks[self._probes]

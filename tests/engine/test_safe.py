@@ -3,8 +3,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from benchmarks.accuracy import try_later_signal, try_signal
+from benchmarks.accuracy import try_later_signal, try_ports, try_signal
 from benchmarks.cases.harness import probe_problem, run_engine
+from benchmarks.cases.port_signals import PORT_KINDS
 from benchmarks.cases.signals import KINDS, Path, Signal, generate
 from pmsi_server.engine.conclusion import conclude
 from pmsi_server.engine.excitation import Excitation
@@ -80,6 +81,19 @@ def test_a_probe_waits_for_a_faint_line_of_ten_times_hidden_q_under_a_broad_mode
     assert trial.error < 1e-2
 
 
+@pytest.mark.parametrize("kind", range(len(PORT_KINDS)), ids=PORT_KINDS)
+def test_generated_networks_converge_within_their_estimates(kind):
+    trials = [try_ports(kind + k * len(PORT_KINDS), {}) for k in range(4)]
+    # One with a nearly bound mode can need more samples than the generator makes.
+    converged = [trial for trial in trials if trial.verdict == "converged"]
+    assert len(converged) >= 3
+    assert all(trial.error <= trial.estimate <= 1e-2 for trial in converged)
+
+
+def test_ports_that_get_all_power_back_wait_for_a_line_of_several_times_hidden_q():
+    assert try_ports(720, {}).error < 1e-3
+
+
 @pytest.mark.parametrize("length", range(900, 2400, 150))
 def test_a_line_on_the_edge_between_two_sub_bands_is_reported_once_and_completed(length):
     centre = [(sum(BAND) / 2, 2000, 1.0)]
@@ -87,6 +101,14 @@ def test_a_line_on_the_edge_between_two_sub_bands_is_reported_once_and_completed
     result = conclude(run_engine(probe_problem(samples, BAND, 0, length), samples))
     assert [line.pole for line in result.resonances] == [pytest.approx(pole(*centre[0][:2]), rel=1e-8)]
     np.testing.assert_allclose(result.predicted_samples()[:300], samples[len(result.recorded) :][:300], atol=1e-5)
+
+
+@pytest.mark.parametrize("length", [1300, 1700, 2300, 3000])
+def test_a_line_that_decimation_folds_onto_zero_is_no_static_offset(length):
+    lines = [(1 / period, 1e5, 1.0) for period in (12, 9, 8, 7)]
+    samples = ringing(lines, length + 500)
+    result = conclude(run_engine(probe_problem(samples, BAND, 0, length), samples))
+    assert [line.pole for line in result.resonances] == [pytest.approx(pole(f, q), rel=1e-8) for f, q, _ in lines]
 
 
 def test_silence_before_an_echo_is_not_convergence():

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from pmsi_server.arrays import Complex, Real
-from pmsi_server.results.network_input import read_network
+from pmsi_server.results.network_input import read_touchstone
 from solver_adapters.errors import InputError
 from solver_adapters.formats.columns import TIME_NAME, as_job, counts_rows
 from solver_adapters.formats.text_table import read_text_table
@@ -47,11 +47,12 @@ def read_sweep(path: Path, entry: str | None) -> Sweep | None:
 
 
 def _from_touchstone(path: Path) -> Sweep:
-    network = read_network(path)
+    network = read_touchstone(path)
     ports = range(1, len(network.impedances) + 1)
     names = [f"S{row}{'_' if len(ports) > 9 else ''}{column}" for row in ports for column in ports]
     values = network.scattering.reshape(len(network.frequencies), -1)
-    return Sweep(network.name, network.frequencies, names, values, list(network.warnings))
+    measured = np.flatnonzero(~np.isnan(values[0]))
+    return Sweep(network.name, network.frequencies, [names[k] for k in measured], values[:, measured], [])
 
 
 def _from_table(path: Path) -> Sweep | None:

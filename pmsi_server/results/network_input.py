@@ -32,7 +32,13 @@ class SampledNetwork:
 
 
 def read_network(path: Path) -> SampledNetwork:
-    return _read_result(path) if path.is_dir() else _read_touchstone(path)
+    network = _read_result(path) if path.is_dir() else read_touchstone(path)
+    if len(driven := np.flatnonzero(np.isnan(network.scattering[0]).any(axis=0)) + 1):
+        raise InputError(
+            f"cannot use {network.path}: S is not measured, and holds nan, "
+            f"with port {', '.join(map(str, driven))} driven: run the other excitations"
+        )
+    return network
 
 
 def _read_result(folder: Path) -> SampledNetwork:
@@ -50,16 +56,17 @@ def _read_result(folder: Path) -> SampledNetwork:
         warnings.append("waveguide ports are normalized to their mode's impedance, for which the reference stands in")
     lines = [(-line.decay_rate, 2 * np.pi * line.frequency) for line in result.resonances]
     poles = np.array([complex(*line) for line in lines if np.isfinite(line).all()], complex)
-    network = _read_touchstone(folder / names[0])
+    network = read_touchstone(folder / names[0])
     return replace(network, name=str(result.details.get("job", "")), poles=poles, warnings=tuple(warnings))
 
 
-def _read_touchstone(path: Path) -> SampledNetwork:
+def read_touchstone(path: Path) -> SampledNetwork:
+    """An entry of S that was not measured is NaN at every frequency."""
     try:
         contents = scan(decode(path.read_bytes()), path.suffix)
         with np.errstate(all="ignore"):
             frequencies, values = _values(contents)
-            _check_finite(frequencies, values)
+            _check_finite(frequencies, values, may_lack=contents.options["parameter"] == "s")
             scattering = _as_scattering(values, contents)
     except OSError as problem:
         raise InputError(f"cannot read {path}: {problem.strerror}") from problem
@@ -86,12 +93,10 @@ def _values(contents: Contents) -> tuple[Real, Complex]:
     return np.asarray(frequencies, float), np.ascontiguousarray(matrices, complex)
 
 
-def _check_finite(frequencies: Real, values: Complex) -> None:
+def _check_finite(frequencies: Real, values: Complex, *, may_lack: bool) -> None:
     is_missing = np.isnan(values).all(axis=0)
-    if is_missing.any() and not is_missing.all():
-        ports = ", ".join(map(str, np.flatnonzero(is_missing.any(axis=0)) + 1))
-        raise InputError(f"S is not measured, and holds nan, with port {ports} driven: run the other excitations")
-    if len(faulty := np.argwhere(~np.isfinite(values))):
+    is_excused = is_missing & (may_lack and not is_missing.all())
+    if len(faulty := np.argwhere(~np.isfinite(values) & ~is_excused)):
         at, row, column = faulty[0]
         raise InputError(f"entry ({row + 1},{column + 1}) is not a finite number at {frequencies[at]:g} Hz")
 

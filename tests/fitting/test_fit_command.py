@@ -238,6 +238,15 @@ def test_two_gates_remove_a_fixture_from_a_touchstone_entry(run, tmp_path, unit)
     np.testing.assert_allclose(spectra["S21"], echo(0.5, 1e-9, frequencies) + echo(0.2j, 3e-9, frequencies), atol=1e-8)
 
 
+def test_the_measured_column_of_a_one_excitation_job_can_be_fitted(run, tmp_path):
+    table = np.c_[SWEEP, np.c_[echo(0.1, 0), echo(0.5, 1e-9)].view(float), np.full((len(SWEEP), 4), np.nan)]
+    np.savetxt(tmp_path / "network.s2p", table, "%.15g", header="# Hz S RI R 50", comments="")
+    (reflection,) = run(tmp_path / "network.s2p", entry="S21").details["reflections"]
+    assert reflection["delay"] == pytest.approx(1e-9)
+    with pytest.raises(InputError, match=r"no entry 'S22'.*one of S11, S21$"):
+        run(tmp_path / "network.s2p", entry="S22")
+
+
 def test_a_sweeps_frequencies_may_be_in_any_column(run, tmp_path):
     table = np.c_[np.arange(101), echo(1, 2e-9).imag, echo(1, 2e-9).real, SWEEP / 1e6]
     np.savetxt(tmp_path / "in.txt", table, "%.15g", ";", header="row;S11_im;S11_re;freq [MHz]", comments="")

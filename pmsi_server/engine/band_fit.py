@@ -59,7 +59,7 @@ class BandFit:
         length = max(len(self.window), 1)
         doubt = 0.0 if self.deviations is None else SIGNIFICANT * NOISE_MARGIN * self.deviations
         margin = np.clip(doubt, 1e-6 / length, 1 / length) / (2 * np.pi * self.band.hop)
-        owned: Mask = self.band.holds(self.frequencies, margin) & ~self.drifts
+        owned: Mask = self.band.holds(self.frequencies, margin) & ~self.drifts & ~_leaks(self.band, self.window)
         return owned
 
     @property
@@ -109,7 +109,7 @@ def fit_band(
     if band.sees_zero and len(window):
         poles = np.append(poles[poles != 0], 0)
     fit = fit_amplitudes(window, poles)
-    return BandFit(band, frames, weights, fit, _damped_tail(fit, _drifts(band, fit)))
+    return BandFit(band, frames, weights, fit, _damped_tail(band, fit))
 
 
 def is_drift(poles: Complex, length: int) -> Mask:
@@ -121,6 +121,12 @@ def is_drift(poles: Complex, length: int) -> Mask:
 def _drifts(band: SubBand, fit: WindowFit) -> Mask:
     """Away from zero, a pole that stands still in the frames is a line at a multiple of their rate."""
     return is_drift(fit.poles, len(fit)) & band.sees_zero
+
+
+def _leaks(band: SubBand, fit: WindowFit) -> Mask:
+    """A static offset of any size up to the weighted signal's peak, as the filter lets it fold into other sub-bands."""
+    is_faint: Mask = np.abs(fit.coefficients).max(axis=1) < 2 * band.leak
+    return is_faint & is_drift(fit.poles, len(fit)) & (not band.sees_zero)
 
 
 def vouched_for(fit: BandFit, uncertainty: Uncertainty) -> BandFit:
@@ -148,11 +154,12 @@ def _independent(window: Samples) -> Samples:
     return independent
 
 
-def _damped_tail(fit: WindowFit, drifts: Mask) -> Modes:
+def _damped_tail(band: SubBand, fit: WindowFit) -> Modes:
     """Growing modes decay instead, and noise may not ring for longer than it was watched."""
     tail, length = fit.modes_from(len(fit)), max(len(fit), 1)
     noise = np.linalg.norm(fit.residual) / np.sqrt(length)
-    is_noise = (np.linalg.norm(tail.amplitudes, axis=1) < SIGNIFICANT * noise) & ~drifts
+    drifts = _drifts(band, fit)
+    is_noise = ((np.linalg.norm(tail.amplitudes, axis=1) < SIGNIFICANT * noise) & ~drifts) | _leaks(band, fit)
     poles = 1j * tail.poles.imag - np.maximum(np.abs(tail.poles.real), np.where(is_noise, 1 / length, 0))
     if np.any(tail.poles == 0):
         # A drift keeps its level and its slope, and levels off after some windows' time.

@@ -38,6 +38,11 @@ class SubBand:
     def sees_zero(self) -> bool:
         return abs(self.centre) * self.hop < _STOP_EDGE
 
+    @property
+    def leak(self) -> float:
+        """The largest gain for what folds onto this sub-band."""
+        return 1 / _attenuation(self.hop) if self.hop > 1 else 0.0
+
     def holds(self, frequencies: Real, margin: Real) -> Mask:
         return (frequencies >= self.low - margin) & (frequencies <= self.high + margin)
 

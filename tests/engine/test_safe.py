@@ -111,6 +111,17 @@ def test_a_line_that_decimation_folds_onto_zero_is_no_static_offset(length):
     assert [line.pole for line in result.resonances] == [pytest.approx(pole(f, q), rel=1e-8) for f, q, _ in lines]
 
 
+@pytest.mark.parametrize("offset", [1e-4, 1])
+@pytest.mark.parametrize("length", [8000, 20000, 60000])
+def test_a_static_offset_that_folds_into_the_band_is_no_line(offset, length):
+    samples = ringing([(0.1, 300, 1.0)], length, noise=0) + offset
+    run = Excitation(probe_problem(samples, BAND, 0, 30), Settings())
+    run.add(samples)
+    run.judge()
+    assert run.stop
+    assert [line.pole for line in conclude(run).resonances] == [pytest.approx(pole(0.1, 300), rel=1e-6)]
+
+
 def test_silence_before_an_echo_is_not_convergence():
     stop, error = stop_and_error([Path(np.array([0.4]), delay=900)], 1000)
     assert stop > 1000

@@ -13,6 +13,8 @@ from benchmarks.cases.records import Record, read_spectra
 from tests.helpers import ROOT, error_line, read_result, read_s_column, wait_until
 
 STRUCTURE = {"fineness": 1.3, "steps": 100_000}
+# So far beyond the stop that no delay of pmsi's, on a busy machine, lets the solver get there.
+LONG = 1_000_000
 SOLVER = ["openEMS", "model.xml", "--numThreads=1"]
 
 
@@ -36,10 +38,17 @@ def model(openems, tmp_path):
     return make(tmp_path / "run", xml=True)
 
 
+@pytest.fixture
+def long_model(openems, tmp_path):
+    return make(tmp_path / "run", xml=True, steps=LONG)
+
+
 def assert_stopped_rightly(folder, out, full_run):
-    assert read_result(out)["verdict"] == "converged"
+    result = read_result(out)
+    assert result["verdict"] == "converged"
     assert full_run.error(read_spectra(out), full_run.reference()) < 1e-2
-    assert rows(folder) < len(full_run.times) / 2
+    assert result["saving"]["was_stopped"]
+    assert result["saving"]["steps_made"] < LONG / 2
     assert not (folder / "ABORT").exists()
 
 
@@ -52,19 +61,19 @@ def options(full_run, out):
     return ["--fmin", fmin, "--fmax", fmax, "--points", len(full_run.frequencies), "--out", out]
 
 
-def test_run_stops_the_solver_with_the_full_runs_answer(model, full_run, pmsi, tmp_path):
-    (model / "ABORT").touch()
-    done = pmsi("run", *options(full_run, tmp_path / "out"), "--", *SOLVER, cwd=model)
+def test_run_stops_the_solver_with_the_full_runs_answer(long_model, full_run, pmsi, tmp_path):
+    (long_model / "ABORT").touch()
+    done = pmsi("run", *options(full_run, tmp_path / "out"), "--", *SOLVER, cwd=long_model)
 
     assert done.returncode == 0, done.stderr
-    assert_stopped_rightly(model, tmp_path / "out", full_run)
+    assert_stopped_rightly(long_model, tmp_path / "out", full_run)
     result = read_result(tmp_path / "out")
     assert result["record"]["round_trip"] == pytest.approx(full_run.meta["round_trip"], rel=0.03, abs=0)
     assert f"Time for {result['saving']['steps_made']} iterations" in done.stdout
     _, column = read_s_column(tmp_path / "out/network.s1p")
     np.testing.assert_allclose(column.T, full_run.scattering(full_run.reference()), atol=1e-2)
 
-    own = np.loadtxt(model / "port_ut_1", comments="%")
+    own = np.loadtxt(long_model / "port_ut_1", comments="%")[: len(full_run.times)]
     np.testing.assert_allclose(own[:, 1], full_run.signals["port_ut_1"][1][: len(own)], atol=1e-5 * np.abs(own).max())
     completed = Record(tmp_path / "out/completed", full_run.meta)
     assert full_run.error(completed.dft(len(completed.times)), full_run.reference()) < 1e-2
@@ -74,31 +83,31 @@ def test_attach_ignores_an_earlier_run_and_stops_a_script_that_deletes_the_folde
     folder = make(tmp_path / "run", a=0.7, steps=4000)
     follower = start("pmsi", "attach", folder, *options(full_run, "out"), "--round-trip", "19ps", "--quiet")
     assert "use `pmsi replay`" in follower.stderr.readline()
-    make(folder)
+    make(folder, steps=LONG)
     assert follower.wait(60) == 0
     assert_stopped_rightly(folder, tmp_path / "out", full_run)
 
 
-def test_attach_joins_a_paused_run_and_waits_for_it(model, full_run, start, tmp_path):
-    solver = start(*SOLVER, cwd=model)
-    wait_until(lambda: rows(model) > 1500)
+def test_attach_joins_a_paused_run_and_waits_for_it(long_model, full_run, start, tmp_path):
+    solver = start(*SOLVER, cwd=long_model)
+    wait_until(lambda: rows(long_model) > 1500)
     solver.send_signal(signal.SIGSTOP)
-    follower = start("pmsi", "attach", model, *options(full_run, "out"))
+    follower = start("pmsi", "attach", long_model, *options(full_run, "out"))
     # A backlog gets one check, and any one check may fail. Then the next needs more rows.
     while (check := next_check(follower))["decision"] != "stop":
         solver.send_signal(signal.SIGCONT)
-        wait_until(lambda: rows(model) > 1.25 * check["samples"] or solver.poll() is not None)
+        wait_until(lambda: rows(long_model) > 1.25 * check["samples"] or solver.poll() is not None)
         solver.send_signal(signal.SIGSTOP)
-    wait_until(lambda: (model / "ABORT").exists() or solver.poll() is not None)
+    wait_until(lambda: (long_model / "ABORT").exists() or solver.poll() is not None)
     solver.send_signal(signal.SIGCONT)
     assert (solver.wait(60), follower.wait(60)) == (0, 0)
-    assert_stopped_rightly(model, tmp_path / "out", full_run)
+    assert_stopped_rightly(long_model, tmp_path / "out", full_run)
 
 
 def test_a_stop_does_not_reach_the_next_run_of_a_script_that_announces_nothing(openems, pmsi, tmp_path):
     script = (
         f"import sys; sys.path.insert(0, {str(ROOT)!r}); from benchmarks.cases.openems_jobs import cavity\n"
-        "for steps in (300000, 3000):\n"
+        f"for steps in ({LONG}, 3000):\n"
         f"    cavity(steps=steps).fdtd.Run({str(tmp_path / 'run')!r}, numThreads=1)"
     )
     done = pmsi("run", "--round-trip", "19ps", "--", SOLVER_PYTHON, "-E", "-c", script)

@@ -21,6 +21,8 @@ class Channel:
 
     name: str
     start: float = 0.0
+    at_port: bool = False
+    """It is the voltage or the current of a circuit port that is not among the job's ports."""
 
 
 @dataclass(frozen=True)

@@ -33,6 +33,7 @@ class HiddenLife:
     @classmethod
     def of(cls, problem: Problem, hidden_q: float) -> "HiddenLife":
         factors = np.full(len(problem.channels), _UNDER_BROAD_MODES)
+        factors[list(problem.lone_port_channels)] = 1
         for port in problem.ports:
             if not isinstance(port.guide, GuidedMode):
                 factors[port.voltage_weights + port.current_weights > 0] = 1

@@ -38,6 +38,8 @@ class Problem:
     structure: str | None = None
     """The same for all excitations of one model."""
     known_lines: tuple[KnownLine, ...] = ()
+    lone_port_channels: tuple[int, ...] = ()
+    """Those at circuit ports that give no S, for lack of a voltage or a current."""
 
     @property
     def band(self) -> tuple[float, float]:

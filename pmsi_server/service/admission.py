@@ -27,6 +27,7 @@ def admit(job: Description, settings: Settings) -> tuple[Problem, list[str]]:
         source_end=job.source_end if settings.source_end is None else settings.source_end,
         round_trip=job.round_trip if settings.round_trip is None else settings.round_trip,
         ports=admit_ports(job, settings, (fmin, fmax), warnings),
+        lone_port_channels=tuple(index for index, channel in enumerate(job.channels) if channel.at_port),
         is_complex=job.is_complex,
         solver_step=job.solver_step,
         step_limit=job.step_limit,

@@ -23,6 +23,7 @@ class _Wire(BaseModel):
 class Channel(_Wire):
     name: Name
     start: float = 0.0
+    at_port: bool = False
 
 
 class Mode(_Wire):

@@ -42,11 +42,11 @@ class RunFiles:
         source = read_excitation(folder / "et")
         if source is None:
             warnings.append(f"{folder / 'et'} is missing or empty, so the source's band and end are unknown")
-        ports, port_warnings = find_ports(self.probes, model)
+        ports, lone, port_warnings = find_ports(self.probes, model)
         half_steps = [float(probe.rows[0, 0]) for probe in self.probes if probe.is_magnetic and probe.rows[0, 0] > 0]
         self.job = Job(
             folder.resolve().name or "openEMS",
-            [Channel(name, float(probe.rows[0, 0])) for probe in self.probes for name in probe.channels],
+            [Channel(name, float(probe.rows[0, 0]), name in lone) for probe in self.probes for name in probe.channels],
             interval,
             fmin=source.fmin if source else None,
             fmax=source.fmax if source else None,

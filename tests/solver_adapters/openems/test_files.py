@@ -5,6 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from pmsi_server.engine.hidden_life import HiddenLife
+from pmsi_server.engine.settings import Settings
+from pmsi_server.service.admission import admit
+from pmsi_server.service.messages import Description
 from solver_adapters import InputError, Port
 from solver_adapters.openems.excitation import read_excitation
 from solver_adapters.openems.folder import read_finished_run
@@ -43,6 +47,14 @@ def test_a_folder_gives_its_port_band_and_times(tmp_path, names):
     assert job.source_end == pytest.approx(RUN.source_times[-1], rel=0.03, abs=0)
     half_width = 8 * np.sqrt(np.log(10)) / 9 * RUN.fc
     assert (job.fmin, job.fmax) == pytest.approx((RUN.f0 - half_width, RUN.f0 + half_width), rel=1e-2)
+
+
+def test_a_port_without_its_current_is_still_judged_as_one_at_a_port(tmp_path):
+    (RUN.write(tmp_path) / "port_it_1").rename(tmp_path / "feed")
+    job = read_finished_run(tmp_path)[0].job
+    problem, _ = admit(Description.model_validate(job.as_map()), Settings())
+    factors = HiddenLife.of(problem, 3000).under_broad_modes
+    assert (job.ports, dict(zip(problem.channels, factors, strict=True))) == ([], {"feed": 16, "port_ut_1": 1})
 
 
 def test_a_line_port_uses_its_middle_plane(tmp_path):

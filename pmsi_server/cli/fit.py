@@ -1,14 +1,13 @@
 """pmsi fit"""
 
-import inspect
+import functools
 import os
-from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from pmsi_server.cli.options import JobOptions, Text
+from pmsi_server.cli.options import Text, show_job_options
 from pmsi_server.cli.terminal import EXIT_STATUS
 
 if TYPE_CHECKING:
@@ -27,17 +26,7 @@ _GATES = "For a sweep: keep the reflections between two delays or ranges, such a
 _MOST_ROWS = 16
 
 
-def _with_shared_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Show typer these fields of JobOptions in place of the command's **shared."""
-    own = [*inspect.signature(command).parameters.values()][:-1]
-    shared = [inspect.signature(JobOptions).parameters[name] for name in _SHARED.split()]
-    parameters = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in (*own, *shared)]
-    command.__dict__["__signature__"] = inspect.Signature(parameters)
-    command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return command
-
-
-@_with_shared_options
+@functools.partial(show_job_options, replaced="shared", names=_SHARED.split())
 def fit(
     path: Annotated[Path, Argument(help="An openEMS folder, a table or a Touchstone file.")],
     method: Annotated[Text, Option(metavar="NAME", help=_METHODS)] = None,

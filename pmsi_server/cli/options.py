@@ -3,8 +3,8 @@
 import functools
 import inspect
 import os
-from collections.abc import Callable
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Callable, Iterable
+from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -90,17 +90,23 @@ class JobOptions:
         return [replace(self, excitation=number) for number in range(1, count + 1)]
 
 
+def show_job_options(command: Callable[..., None], replaced: str, names: Iterable[str]) -> Callable[..., None]:
+    """Show typer these fields of JobOptions in place of one of the command's parameters."""
+    own = [parameter for parameter in inspect.signature(command).parameters.values() if parameter.name != replaced]
+    shared = [inspect.signature(JobOptions).parameters[name] for name in names]
+    parameters = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in (*own, *shared)]
+    command.__dict__["__signature__"] = inspect.Signature(parameters)
+    command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return command
+
+
 def with_job_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Show typer the fields of JobOptions in place of the command's `options` parameter."""
-    shared = inspect.signature(JobOptions).parameters
-    own = [parameter for parameter in inspect.signature(command).parameters.values() if parameter.name != "options"]
-    parameters = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in (*own, *shared.values())]
+    """The command gets all of them as its `options`."""
+    shared = [field.name for field in fields(JobOptions)]
 
     @functools.wraps(command)
     def wrapper(**values: Any) -> None:
         options = JobOptions(**{name: values.pop(name) for name in shared})
         command(options=options, **values)
 
-    wrapper.__dict__["__signature__"] = inspect.Signature(parameters)
-    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return wrapper
+    return show_job_options(wrapper, "options", shared)

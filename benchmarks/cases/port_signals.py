@@ -47,19 +47,32 @@ def _resonators(draw, kind):
 PORT_KINDS = ("dark_mode", "filter", "multimode")
 
 
+def _modes(frequencies, external_q, material_q, directions):
+    """S = -1 + B^T (s - A)^-1 B of parallel resonators, as a constant and the paths' gains and loops.
+
+    The bilinear transform keeps the sampled network exactly as passive as the circuit.
+    """
+    omega, zero = 2 * np.tan(np.pi * frequencies), np.zeros((len(frequencies),) * 2)
+    coupling = directions * np.sqrt(2 * omega / external_q / np.sum(directions**2, axis=1))[:, None]
+    losses = np.diag(omega / material_q) + coupling @ coupling.T / 2
+    poles, shapes = np.linalg.eig(np.block([[zero, np.diag(omega)], [-np.diag(omega), -losses]]))
+    inputs = np.vstack([0 * coupling, coupling])
+    residues = (inputs.T @ shapes * np.linalg.solve(shapes, inputs[:, 0]) / (2 - poles)).T
+    loops, upper = (2 + poles) / (2 - poles), poles.imag > 0
+    constant = -np.eye(directions.shape[1])[0] - (residues.T @ (1 / loops)).real
+    return constant, zip((residues.T * (1 + 1 / loops)).T[upper], loops[upper], strict=True)
+
+
 def generate_ports(seed):
     draw, kind = Draw(seed), PORT_KINDS[seed % len(PORT_KINDS)]
     rng, ports = draw.rng, 1 + seed % 2
     frequencies, external_q = np.transpose(_resonators(draw, kind))
     directions = rng.standard_normal((len(frequencies), ports))
-    coupling = directions * np.sqrt(2 * np.pi * frequencies / external_q / np.sum(directions**2, axis=1))[:, None]
     material_q = np.inf if rng.random() < 0.25 else draw.between(*MATERIAL_Q) * rng.uniform(0.5, 1, len(frequencies))
-    poles, shapes = np.linalg.eig(np.diag(np.pi * frequencies * (2j - 1 / material_q)) - coupling @ coupling.T / 2)
-    residues = (coupling.T @ shapes * np.linalg.solve(shapes, coupling[:, 0])).T
+    constant, modes = _modes(frequencies, external_q, material_q, directions)
 
-    # The generator adds each path's conjugate, and a sampled mode starts with half its first sample.
-    incident = np.eye(ports)[0] / 2
-    reflected = [(-incident - residues.sum(axis=0) / 2, 0), *zip(residues, np.exp(poles), strict=True)]
+    # The generator adds each path's conjugate.
+    incident, reflected = np.eye(ports)[0] / 2, [(constant / 2, 0), *modes]
     paths = [Path(np.kron(incident, [1, 1])), *(Path(np.kron(wave, [1, -1]), loop) for wave, loop in reflected)]
     noise = draw.between(3e-8, 1e-6)
     return PortSignal(

@@ -121,7 +121,7 @@ def cost(_work, scratch):
     slowdown = np.mean(working + suspended) / np.mean(suspended) - 1
     report_cost("openEMS cavity", sum(working + suspended), slowdown, scratch / "pmsi-results")
 
-    ring = run_meep("ring", 42, scratch)
+    ring = run_meep("ring", 46, scratch)
     report_cost("Meep ring", ring["stepping"], ring["in_monitor"] / (ring["stepping"] - ring["in_monitor"]), scratch)
 
 

@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import json
+import multiprocessing
 import os
 import tempfile
 import threading
@@ -90,14 +91,25 @@ def heavy_job(address, out, is_over):
             client.wait()
 
 
+def note_peak_memory(pid, peak, is_over):
+    while not is_over.wait(0.5):
+        peak.value = max(peak.value, megabytes(family(pid)))
+
+
 def at_once(count, workers):
     with running_daemon(workers) as (daemon, address, folder):
-        is_over, poller, peak = threading.Event(), zmq.Poller(), 0.0
-        heavy = threading.Thread(target=heavy_job, args=(address, folder / "heavy", is_over))
-        heavy.start()
+        # In this process, either would hold up the loop that times the answers.
+        spawn, poller = multiprocessing.get_context("spawn"), zmq.Poller()
+        is_over, peak = spawn.Event(), spawn.Value("d")
+        beside = [
+            spawn.Process(target=heavy_job, args=(address, folder / "heavy", is_over), daemon=True),
+            spawn.Process(target=note_peak_memory, args=(daemon.pid, peak, is_over), daemon=True),
+        ]
+        for process in beside:
+            process.start()
         replays = {replay.socket: replay for replay in (TimedReplay(seed, address) for seed in range(count))}
-        time.sleep(3)
-        started = next_look = time.monotonic()
+        time.sleep(6)
+        started = time.monotonic()
         for socket, replay in replays.items():
             poller.register(socket, zmq.POLLIN)
             replay.start()
@@ -106,13 +118,12 @@ def at_once(count, workers):
                 replays[socket].take_answer()
                 if socket.closed:
                     poller.unregister(socket)
-            if time.monotonic() > next_look:
-                peak, next_look = max(peak, megabytes(family(daemon.pid))), time.monotonic() + 0.5
         seconds = time.monotonic() - started
         is_over.set()
-        heavy.join()
+        for process in beside:
+            process.join()
     right = sum(replay.is_right() for replay in replays.values())
-    print(f"{count} jobs at once beside a heavy one: {right} ended rightly, in {seconds:.0f} s and {peak:.0f} MB")
+    print(f"{count} jobs at once beside a heavy one: {right} ended rightly, in {seconds:.0f} s and {peak.value:.0f} MB")
     for label, kinds in (("all messages", ("open", "block", "finish")), ("blocks", ("block",)), ("opens", ("open",))):
         delays = 1000 * np.concatenate([replay.delays[kind] for replay in replays.values() for kind in kinds])
         median, high, most = np.percentile(delays, [50, 99, 100])

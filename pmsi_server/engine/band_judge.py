@@ -39,6 +39,8 @@ _NOISE_PEAK = 4.0
 _NOISE_COLOUR = 10.0
 # A line with fewer periods than this in the window is never told from a static offset's drift.
 _FEWEST_PERIODS = 1.5
+# Without noise, the residual shows a pair in full, and its bound is then only a first-order estimate of the error.
+_PAIR_MARGIN = 1.5
 _ECHO_REPEATS = 40.0
 _FORECASTS = 5
 _EVERYWHERE = slice(None)
@@ -189,7 +191,8 @@ class BandJudge:
         # A drift and the constant nearly cancel, so their errors do too, but only with the poles as fitted.
         poles = np.where(fit.drifts, fit.window.poles, fit.tail.poles)
         from_noise, from_pairs = uncertainty.of_spectrum(poles, frequencies * fit.band.hop)
-        return NOISE_MARGIN * from_noise, np.maximum(from_pairs, self._hidden_lines(uncertainty, frequencies))
+        hidden = self._hidden_lines(uncertainty, frequencies)
+        return NOISE_MARGIN * from_noise, np.maximum(_PAIR_MARGIN * from_pairs, hidden)
 
     def _unmeasured_decay(self, uncertainty: Uncertainty) -> Real:
         """A mode whose decay is not yet measured may ring for far longer than the fit says."""

@@ -66,6 +66,11 @@ def test_a_close_pair_is_not_taken_for_one_line(linewidths):
     assert stop_and_error([mode(0.08, 40, 3e-2), *pair], 20, noise=1e-7)[1] < 1e-2
 
 
+def test_a_close_pair_without_noise_ends_within_its_estimate():
+    trial = try_signal(900070, {}, generate(900070).driven_elsewhere())
+    assert trial.error <= trial.estimate <= 1e-2
+
+
 def test_a_weak_line_under_a_broad_one_is_waited_for():
     assert stop_and_error([mode(0.1, 30, 3e-2), mode(0.1005, 4000, 4e-6)], 20)[1] < 1e-2
 

@@ -6,7 +6,7 @@ import scipy.linalg
 from pmsi_server.arrays import Complex, Real
 from pmsi_server.network.macromodel.bases import Basis
 from pmsi_server.network.macromodel.least_squares import Response
-from pmsi_server.network.macromodel.linear_algebra import thin_qr, triangle
+from pmsi_server.network.macromodel.linear_algebra import ROUNDING, thin_qr, triangle
 from pmsi_server.network.macromodel.rational import polynomial_terms, stable
 
 _SMALLEST_CONSTANT = 1e-8
@@ -43,5 +43,7 @@ def relocate(response: Response, poles: Complex, basis: Basis) -> Complex:
 def _least_squares(matrix: Real, right: Real) -> Real:
     scale = np.linalg.norm(matrix, axis=0)
     scale[scale == 0] = 1
-    solution: Real = scipy.linalg.lstsq(matrix / scale, right, lapack_driver="gelsy", check_finite=False)[0] / scale
+    # With spare poles, some directions hold only rounding. If they were kept, they would scatter the poles.
+    scaled = scipy.linalg.lstsq(matrix / scale, right, cond=ROUNDING, lapack_driver="gelsy", check_finite=False)[0]
+    solution: Real = scaled / scale
     return solution

@@ -38,7 +38,9 @@ def harminv(samples, problem):
     text = "\n".join(map(str, samples / np.abs(samples).max()))
     lines = subprocess.run(command, input=text, capture_output=True, text=True, check=True).stdout.splitlines()[1:]
     rows = [[float(word) for word in line.split(",")] for line in lines]
-    return [(f, q, amplitude / decay) for f, decay, q, amplitude, *_ in rows if decay > 0]
+    # The program also prints badly resolved lines from outside the band.
+    in_band = [row for row in rows if problem.fmin <= row[0] <= problem.fmax]
+    return [(f, q, amplitude / decay) for f, decay, q, amplitude, *_ in in_band if decay > 0]
 
 
 def line_errors(reference, lines):

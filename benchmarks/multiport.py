@@ -1,6 +1,7 @@
 """Live multiport jobs against the solvers' own post-processing, and what known poles save: multiport.py WORK"""
 
 import json
+import shlex
 import sys
 from pathlib import Path
 
@@ -53,8 +54,9 @@ def openems_job(work, label):
 
 
 def meep_job(work):
-    script = Path(__file__).with_name("cases") / "meep_two_port.py"
-    run_quietly([SOLVER_PYTHON, script, work, "holes=3", "widths=[1.2,1.3]", "plane=5.05", "full_time=6000"])
+    # Meep's interpreter has no pmsi of its own: it takes the adapter from the checkout, and the daemon from here.
+    command = ["env", f"PMSI={shlex.join(PMSI)}", SOLVER_PYTHON, "-m", "benchmarks.cases.meep_two_port", work]
+    run_quietly([*command, "holes=3", "widths=[1.2,1.3]", "plane=5.05", "full_time=6000"])
     result, reference = Result.load(work), np.load(work / "reference.npz")
     error = np.abs(result.network()[1] - reference["reflected"] @ np.linalg.inv(reference["incident"])).max()
     print(f"{'Meep':14}{result.verdict:10} error {error:.1e}", flush=True)

@@ -6,11 +6,8 @@ WORK keeps the full-length reference runs, which take minutes, for the next time
 import argparse
 import contextlib
 import json
-import os
 import re
-import shlex
 import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
@@ -18,12 +15,11 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from benchmarks.cases import SOLVER_PYTHON, run_job
+from benchmarks.cases import PMSI, run_job, run_with_adapter
 from benchmarks.cases.records import POINTS, Record, read_spectra
 from benchmarks.record_runs import record
 from solver_adapters import Result
 
-PMSI = [sys.executable, "-m", "pmsi_server"]
 # Meshes on which the plain stop takes about a minute, and steps enough for a reference.
 REFINED = {"cavity": {"fineness": 3.7, "steps": 260_000}, "combline": {"fineness": 2.2, "steps": 800_000}}
 # The plain stop and the lines of the full-length runs, on which the harminv program agrees.
@@ -46,9 +42,8 @@ def run_openems(name, structure, folder, pmsi_options=None):
 
 
 def run_meep(name, resolution, out, *until):
-    environment = os.environ | {"PMSI": shlex.join(PMSI)}
-    command = [SOLVER_PYTHON, "-m", "benchmarks.live_meep", name, str(resolution), str(out), *map(str, until)]
-    output = subprocess.run(command, env=environment, check=True, capture_output=True, text=True).stdout
+    command = run_with_adapter("benchmarks.live_meep", name, resolution, out, *until)
+    output = subprocess.run(command, check=True, capture_output=True, text=True).stdout
     return json.loads(next(line for line in output.splitlines() if line.startswith("{")))
 
 

@@ -1,14 +1,13 @@
 """Live multiport jobs against the solvers' own post-processing, and what known poles save: multiport.py WORK"""
 
 import json
-import shlex
 import sys
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.cases import SOLVER_PYTHON
-from benchmarks.cases.networks import PMSI, band_flags, calc_port_matrices, full_length, live, run_quietly
+from benchmarks.cases import PMSI, run_with_adapter
+from benchmarks.cases.networks import band_flags, calc_port_matrices, full_length, live, run_quietly
 from solver_adapters import Result
 
 # The structure, its ports, its options, and pmsi's flags for the reference impedance that CalcPort takes.
@@ -54,9 +53,8 @@ def openems_job(work, label):
 
 
 def meep_job(work):
-    # Meep's interpreter has no pmsi of its own: it takes the adapter from the checkout, and the daemon from here.
-    command = ["env", f"PMSI={shlex.join(PMSI)}", SOLVER_PYTHON, "-m", "benchmarks.cases.meep_two_port", work]
-    run_quietly([*command, "holes=3", "widths=[1.2,1.3]", "plane=5.05", "full_time=6000"])
+    options = ["holes=3", "widths=[1.2,1.3]", "plane=5.05", "full_time=6000"]
+    run_quietly(run_with_adapter("benchmarks.cases.meep_two_port", work, *options))
     result, reference = Result.load(work), np.load(work / "reference.npz")
     error = np.abs(result.network()[1] - reference["reflected"] @ np.linalg.inv(reference["incident"])).max()
     print(f"{'Meep':14}{result.verdict:10} error {error:.1e}", flush=True)

@@ -2,13 +2,24 @@
 
 import json
 import os
+import shlex
+import sys
 from pathlib import Path
 
 # Debian's solver packages import only in Debian's own interpreter.
 SOLVER_PYTHON = os.environ.get("SOLVER_PYTHON", "/usr/bin/python3")
+PMSI = [sys.executable, "-m", "pmsi_server"]
 
 
 def run_job(solver, name, out, **options):
     """The command that runs one structure of openems_jobs.py or meep_jobs.py."""
     script = Path(__file__).with_name(f"{solver}_jobs.py")
     return [SOLVER_PYTHON, str(script), name, str(out), *(f"{k}={json.dumps(v)}" for k, v in options.items())]
+
+
+def run_with_adapter(module, *arguments):
+    """The command that runs a module in the solvers' interpreter, which has no pmsi of its own.
+
+    It takes the adapter from the checkout, where it must be started, and the daemon from this interpreter.
+    """
+    return ["env", f"PMSI={shlex.join(PMSI)}", SOLVER_PYTHON, "-m", module, *map(str, arguments)]

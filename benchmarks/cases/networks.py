@@ -2,14 +2,12 @@
 
 import json
 import subprocess
-import sys
 
 import numpy as np
 
-from benchmarks.cases import run_job
+from benchmarks.cases import PMSI, run_job
 from solver_adapters import Result
 
-PMSI = [sys.executable, "-m", "pmsi_server"]
 POINTS = 201
 
 

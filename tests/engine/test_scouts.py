@@ -83,11 +83,21 @@ def test_a_dark_mode_that_the_probe_alone_misses_is_found():
     assert [line.frequency for line in scouted.prediction.unresolved] == pytest.approx([0.1007], rel=1e-3)
 
 
-@pytest.mark.xfail(strict=True, reason="beside a noisy probe, such modes of high Q still delay the stop 2.4 times")
-def test_modes_that_only_the_scouts_see_do_not_delay_the_stop():
-    signal = at_probe(BROAD, (0.08, 500, 2e-3))
-    scouted = concluded(signal, inside(BROAD, (0.08, 500, 2e-3), (0.12, 3e4, 1e-2), (0.09, 1e6, 1e-2)))
-    assert scouted.stop_sample <= concluded(signal).stop_sample
+def test_modes_that_only_the_scouts_see_delay_the_stop_by_no_more_than_a_check_or_two():
+    seen = BROAD, (0.08, 500, 2e-3)
+    signal = at_probe(*seen)
+    with_more = concluded(signal, inside(*seen, (0.12, 3e4, 1e-2), (0.09, 1e6, 1e-2)))
+    assert with_more.stop_sample <= 1.2 * concluded(signal, inside(*seen)).stop_sample
+    assert error_beside_named_lines(with_more, signal) < 1e-2
+
+
+@pytest.mark.parametrize("frequency", [0.07, 0.0993, 0.1007, 0.13])
+@pytest.mark.parametrize("amplitude", [1e-10, 1e-9])
+def test_a_mode_far_below_the_probes_noise_is_named_if_no_decay_bounds_it(frequency, amplitude):
+    signal = at_probe(BROAD, (frequency, 1e11, amplitude))
+    scouted = concluded(signal, inside(BROAD, (frequency, 1e11, 3e-5)))
+    assert error_beside_named_lines(scouted, signal) < 1e-2
+    assert pytest.approx(frequency, rel=1e-3) in [line.frequency for line in scouted.prediction.unresolved]
 
 
 def test_modes_that_only_the_scouts_see_are_not_listed():

@@ -44,6 +44,8 @@ def estimate_band_error(spectrum: BandSpectrum, give_up_above: float) -> BandErr
     """The largest, over frequency, of the errors from resolution, noise, held-out fits and echoes."""
     weak_lines = WeakLines(spectrum)
     found = _tested(spectrum, weak_lines, give_up_above)
+    if found.error <= give_up_above:
+        weak_lines.name_unbounded()
     return replace(
         found,
         prediction=replace(found.prediction, fit=weak_lines.delivered_fit()),

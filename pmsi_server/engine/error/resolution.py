@@ -26,6 +26,9 @@ _FEWEST_PERIODS = 1.5
 _PAIR_MARGIN = 1.5
 # A mode may live where only two or three of the scouts are, and then shows this much less than its energy suggests.
 _SPARSE = 3.0
+# In radians or nepers over the window: two lines that differ by less look much alike.
+_SAME_IN_WINDOW = 1.0
+_NO_BOUND = 1e100
 
 
 class Resolution:
@@ -125,9 +128,22 @@ class Resolution:
         shares = np.maximum(uncertainty.hidden_in_scouts(frequencies * decimation) - lost, 0) * _SPARSE / scouts.level
         # A mode with the coupling k to a port has the amplitude k inside, and a height in S of k times its life's root.
         pulse = 1 / (2 * np.pi * (self._facts.band[1] - self._facts.band[0]) * decimation)
-        lives = np.where(self._assumed_lifetime.at_ports, np.sqrt(lives * pulse), lives)
-        heights: Real = shares[:, None] * lives * self._spectrum.sizes
-        return heights
+        at_ports = np.where(self._assumed_lifetime.at_ports, np.sqrt(lives * pulse), lives)
+        heights = shares[:, None] * at_ports * self._spectrum.sizes
+        return np.minimum(heights, self._under_dark_modes(uncertainty, frequencies)[:, None] * lives)
+
+    def _under_dark_modes(self, uncertainty: ScoutedUncertainty, frequencies: Real) -> Real:
+        """The largest amplitude at the channels of a line that a steady mode masks in the scouts. Else infinite.
+
+        The fit gives that mode the line's amplitude at the channels too, so where it has none, neither has the line.
+        """
+        fit = self._fit
+        is_steady = np.abs(fit.window.poles.real) * self._length < _SAME_IN_WINDOW
+        masks = fit.is_dark & uncertainty.is_in_scouts & is_steady
+        turns = 2 * np.pi * np.abs(frequencies[:, None] - fit.frequencies[masks]) * fit.band.decimation * self._length
+        most = 2 * NOISE_MARGIN * SIGNIFICANT * uncertainty.of_amplitudes[masks]
+        amplitudes: Real = np.where(turns < _SAME_IN_WINDOW, most, _NO_BOUND).min(axis=1, initial=_NO_BOUND)
+        return amplitudes
 
     def _longest_life(self, frequencies: Real, *, is_seen: Mask | bool = False) -> Real:
         unseen = self._priors.unseen if self._priors else np.zeros(0, complex)

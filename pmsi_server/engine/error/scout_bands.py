@@ -9,11 +9,11 @@ from pmsi_server.arrays import Samples
 from pmsi_server.engine.scouts import Scouts
 from pmsi_server.estimation.signals.filterbank import FilterBank
 
-_COMBINATIONS = 12
+_COMBINATIONS = 8
 # Of the loudest scout. One that is fainter counts for less, since all that it holds may be the front of a pulse.
 _FAINT = 1e-2
 # A scout's noise is mostly fast modes, of which few fold into any one sub-band. So it may exceed the channels'.
-_NOISE_RATIO, _LEAST_WEIGHT = 10.0, 0.01
+_NOISE_RATIO, _LEAST_WEIGHT = 3.0, 0.01
 # Beyond this rise, a pulse can pass between the scouts unseen.
 _BLIND_RISE = 30.0
 _MANY = 6

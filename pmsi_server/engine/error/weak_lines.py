@@ -11,6 +11,7 @@ from pmsi_server.engine.completion.narrow_lines import UnresolvedLine, is_near
 from pmsi_server.engine.error.band_spectrum import EVERYWHERE, BandSpectrum
 from pmsi_server.engine.error.resolution import Resolution
 from pmsi_server.estimation.exponentials.modes import Modes
+from pmsi_server.estimation.exponentials.scouted_uncertainty import ScoutedUncertainty
 from pmsi_server.estimation.signals.fourier import dft, low_leakage_window
 
 # A steady weak line may be a resonance whose decay will show in time. A strong one has been watched for long already.
@@ -48,6 +49,22 @@ class WeakLines:
         if errors[is_on_line].max(initial=0) <= self._facts.tolerance:
             return errors
         return self._spared(errors, np.where(is_on_line, self._weakness(EVERYWHERE), np.inf), EVERYWHERE)
+
+    def name_unbounded(self) -> None:
+        """A mode that the scouts show, but not its decay, has passed only at the assumed Q. It may ring for longer."""
+        spectrum, fit, uncertainty = self._spectrum, self._fit, self._spectrum.uncertainty
+        if not isinstance(uncertainty, ScoutedUncertainty):
+            return
+        slowest = -fit.window.poles.real - NOISE_MARGIN * SIGNIFICANT * uncertainty.of_poles
+        amplitudes = np.abs(fit.tail.amplitudes) + SIGNIFICANT * uncertainty.of_amplitudes[:, None]
+        # Each mode's height in tolerances, if it rang for one frame.
+        heights = np.zeros(len(slowest))
+        heights[fit.owned] = spectrum.bound_if_weak(amplitudes[fit.owned], spectrum.lines) / self._facts.tolerance
+        widths = self._facts.frequency_step * self._margin * heights * self._step_life
+        is_open = fit.owned & uncertainty.is_in_scouts & ~spectrum.decays.is_known & (heights > slowest)
+        is_open &= widths < self._facts.frequency_step
+        table = np.column_stack([fit.frequencies, self._doubts, _widened(widths, self._facts.frequency_step)])
+        self.lines += [UnresolvedLine(f, doubt, width, "weak") for f, doubt, width in table[is_open].tolist()]
 
     def delivered_fit(self) -> BandFit:
         """Weak lines fade in it. Their guessed decay would put a spike into the spectrum, and might never end."""

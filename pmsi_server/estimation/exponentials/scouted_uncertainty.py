@@ -10,13 +10,15 @@ from functools import cached_property
 import numpy as np
 import scipy.linalg
 
-from pmsi_server.arrays import Complex, Real
+from pmsi_server.arrays import Complex, Mask, Real
 from pmsi_server.estimation.exponentials.modes import vandermonde
 from pmsi_server.estimation.exponentials.residues import WindowFit
 from pmsi_server.estimation.exponentials.uncertainty import CONFIDENCE, Uncertainty, noise_level
 
 # The least share by which the shapes of two modes are taken to differ.
 _DISTINCT = 0.3
+# Spare poles fit the noise with RMS values of up to about a third of this, over all scouts.
+_CLEAR = 30.0
 
 
 class ScoutedUncertainty(Uncertainty):
@@ -33,6 +35,12 @@ class ScoutedUncertainty(Uncertainty):
         self._judged_noise = noise_level(own, self._modes)
 
     @property
+    def is_in_scouts(self) -> Mask:
+        """Which modes stand so far above the noise there that they are no spare poles."""
+        sizes = np.linalg.norm(self._modes, axis=0) * np.linalg.norm(self._in_scouts, axis=1)
+        return sizes > _CLEAR * self.noise * np.sqrt(len(self._steps))
+
+    @cached_property
     def of_amplitudes(self) -> Real:
         """sigma sqrt(diag (Z^H Z)^-1), (P,), for the channels' coefficients with the poles held."""
         deviation: Real = self._judged_noise * np.linalg.norm(np.linalg.inv(self._basis_factor), axis=1)

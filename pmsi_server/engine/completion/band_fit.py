@@ -155,6 +155,13 @@ def _leaks(band: SubBand, fit: WindowFit) -> Mask:
     return is_faint & is_drift(fit.poles, len(fit)) & (not band.sees_zero)
 
 
+def uncertainty_of(fit: BandFit) -> Uncertainty | None:
+    """None for a fit without a tail."""
+    if not len(fit.tail):
+        return None
+    return Uncertainty(fit.window) if fit.scouted is None else ScoutedUncertainty(fit.scouted, len(fit.weights))
+
+
 def clamp_decay_rates(fit: BandFit, uncertainty: Uncertainty) -> BandFit:
     """The fit, with each decay rate raised to its own standard deviation, or to 1 / window if that is less."""
     poles = fit.tail.poles

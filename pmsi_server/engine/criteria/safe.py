@@ -103,8 +103,8 @@ class SafeCriterion:
             frames = bank.frames(index) * metric.weights
             facts = self._facts(bank.bands[index], len(frames), stats, metric, complete=complete, spares=spares)
             if stats.scouts:
-                inside, scouts = self._scout_bands.frames(index, len(frames), facts.free_from)
-                frames, facts = np.hstack([frames, inside]), replace(facts, scouts=scouts)
+                frames, scouts = self._scout_bands.beside(frames, index, facts.free_from)
+                facts = replace(facts, scouts=scouts)
             judged[index] = self._judge(bank.bands[index], frames, metric, facts)
             if judged[index].error > tolerance and not complete:
                 if not spares:

@@ -9,12 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from pmsi_server.arrays import Samples
-from pmsi_server.engine.completion.band_fit import BandFit, clamp_decay_rates, fit_band
+from pmsi_server.engine.completion.band_fit import BandFit, clamp_decay_rates, fit_band, uncertainty_of
 from pmsi_server.engine.completion.prediction import BandPrediction, Prediction
 from pmsi_server.engine.error.scout_bands import ScoutBands
 from pmsi_server.engine.statistics import RecordStatistics
-from pmsi_server.estimation.exponentials.scouted_uncertainty import ScoutedUncertainty
-from pmsi_server.estimation.exponentials.uncertainty import Uncertainty
 from pmsi_server.estimation.signals.filterbank import FilterBank
 
 # Of the band's top. A static offset has no spectrum at zero itself.
@@ -43,10 +41,9 @@ def _fitted(
     for index, band in enumerate(bank.bands):
         frames, levels = bank.frames(index) * weights, noise / np.sqrt(decimation)
         if scouts:
-            inside, facts = scout_bands.frames(index, len(frames), start)
-            frames, levels = np.hstack([frames, inside]), np.r_[levels, np.full(inside.shape[1], facts.noise)]
+            frames, facts = scout_bands.beside(frames, index, start)
+            levels = facts.after(levels)
         fit = fit_band(band, frames, weights, start, levels)
-        if len(fit.tail):
-            uncertainty = ScoutedUncertainty(fit.evidence, len(weights)) if scouts else Uncertainty(fit.window)
+        if uncertainty := uncertainty_of(fit):
             fit = clamp_decay_rates(fit, uncertainty)
         yield BandPrediction(fit)

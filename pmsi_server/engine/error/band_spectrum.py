@@ -6,15 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pmsi_server.arrays import Real, Samples
-from pmsi_server.engine.completion.band_fit import BandFit, Estimator, clamp_decay_rates, fit_band
+from pmsi_server.engine.completion.band_fit import BandFit, Estimator, clamp_decay_rates, fit_band, uncertainty_of
 from pmsi_server.engine.completion.narrow_lines import Decays, is_near, moved_aside
 from pmsi_server.engine.error.hidden_lines import AssumedLifetime
 from pmsi_server.engine.error.metric import ErrorMetric
 from pmsi_server.engine.error.scout_bands import ScoutFacts
 from pmsi_server.engine.problem import PriorPole
 from pmsi_server.estimation.exponentials.modes import Modes
-from pmsi_server.estimation.exponentials.scouted_uncertainty import ScoutedUncertainty
-from pmsi_server.estimation.exponentials.uncertainty import Uncertainty
 from pmsi_server.estimation.signals.filterbank import SubBand
 
 EVERYWHERE = slice(None)
@@ -52,13 +50,9 @@ class BandSpectrum:
 
     def __init__(self, band: SubBand, frames: Samples, start: int, metric: ErrorMetric, facts: BandFacts) -> None:
         self.facts, self.half_step, self.frames = facts, facts.frequency_step / 2, frames
-        inside = [facts.scouts.noise] * (frames.shape[1] - len(facts.noise)) if facts.scouts else []
-        self._noise = np.r_[facts.noise, inside]
+        self._noise = facts.scouts.after(facts.noise) if facts.scouts else facts.noise
         fit = fit_band(band, frames, metric.weights, start, self._noise, facts.estimator)
-        self.uncertainty: Uncertainty | None = None
-        if len(fit.tail):
-            own = len(fit.weights)
-            self.uncertainty = ScoutedUncertainty(fit.evidence, own) if facts.scouts else Uncertainty(fit.window)
+        self.uncertainty = uncertainty_of(fit)
         self.delivered = fit = clamp_decay_rates(fit, self.uncertainty) if self.uncertainty else fit
         self.decays = Decays(fit, self.uncertainty, facts.assumed_lifetime.longest_q)
         self.unmeasured = fit.frequencies[fit.owned & ~self.decays.is_measured]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pmsi_server.arrays import Samples
+from pmsi_server.arrays import Real, Samples
 from pmsi_server.engine.scouts import Scouts
 from pmsi_server.estimation.signals.filterbank import FilterBank
 
@@ -29,6 +29,11 @@ class ScoutFacts:
     largest_rise: float
     directions: Samples | None = None
     """The combinations of one sub-band (scouts x combinations)."""
+
+    def after(self, channel_noise: Real) -> Real:
+        """The noise of each column of a sub-band's frames."""
+        assert self.directions is not None
+        return np.append(channel_noise, np.full(self.directions.shape[1], self.noise))
 
     def widespread(self, frames: Samples) -> float:
         """The norm of some combined frames, as far as many scouts share in it."""
@@ -61,10 +66,11 @@ class ScoutBands:
         noise = float(np.max(scouts.noise * self._weights)) / math.sqrt(decimation)
         self._facts = ScoutFacts(level, noise, scouts.largest_rise)
 
-    def frames(self, index: int, count: int, free_from: int) -> tuple[Samples, ScoutFacts]:
-        """The first `count`, in the orthonormal combinations that hold most of the later free response."""
+    def beside(self, channels: Samples, index: int, free_from: int) -> tuple[Samples, ScoutFacts]:
+        """A sub-band's frames: the channels', then the scouts' combinations that hold most of the later response."""
         assert self._bank is not None
+        count = len(channels)
         frames = self._bank.frames(index)[:count] * self._weights
         late = frames[free_from + (count - free_from) // 4 :]
         directions = np.linalg.eigh(late.conj().T @ late)[1][:, -_COMBINATIONS:]
-        return frames @ directions, replace(self._facts, directions=directions)
+        return np.hstack([channels, frames @ directions]), replace(self._facts, directions=directions)

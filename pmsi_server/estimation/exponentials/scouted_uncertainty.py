@@ -8,12 +8,12 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-import scipy.linalg
 
 from pmsi_server.arrays import Complex, Mask, Real
 from pmsi_server.estimation.exponentials.modes import vandermonde
 from pmsi_server.estimation.exponentials.residues import WindowFit
 from pmsi_server.estimation.exponentials.uncertainty import CONFIDENCE, Uncertainty, noise_level
+from pmsi_server.estimation.subspace.hankel import compress
 
 # The least share by which the shapes of two modes are taken to differ.
 _DISTINCT = 0.3
@@ -54,8 +54,8 @@ class ScoutedUncertainty(Uncertainty):
     def _fit_slopes(self, slopes: Complex) -> None:
         """Only the triangular factor is needed, so the combinations share one factorization of the slopes."""
         self._bare_slopes = slopes
-        stacked = self._stack(_triangle(slopes), self._patterns)
-        self._slope_factor = _triangle(np.vstack([stacked, np.diag(self.noise / self._reach)]))
+        stacked = self._stack(compress(slopes), self._patterns)
+        self._slope_factor = compress(np.vstack([stacked, np.diag(self.noise / self._reach)]))
 
     @cached_property
     def _splittings(self) -> tuple[Complex, Complex, Real]:
@@ -75,8 +75,3 @@ class ScoutedUncertainty(Uncertainty):
         excess = np.sqrt(np.maximum(shown - np.sum(np.abs(residual) ** 2) / len(residual), 0))
         allowed: Real = (excess + CONFIDENCE * self.noise) / visible
         return allowed
-
-
-def _triangle(tall: Complex) -> Complex:
-    factor: Complex = scipy.linalg.qr(tall, mode="r", check_finite=False)[0]
-    return factor[: tall.shape[1]]

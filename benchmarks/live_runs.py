@@ -45,6 +45,7 @@ def live_run(folder, server, settings):
     if result["verdict"] == "converged":
         record.frequencies = np.linspace(*meta["band"], result["settings"]["points"])
         figures["error"] = record.error(spectra, record.reference())
+        figures["reference_error"] = meta["reference_error"]
         figures["overrun"] = saving["steps_made"] / saving["steps_to_stop"] - 1
     return figures
 
@@ -56,7 +57,9 @@ def summarize(label, runs):
             f"{label:30}{len(runs):4} runs, {len(done):4} converged, "
             f"{sum(run['error'] > TOLERANCE for run in done)} wrong; "
             f"largest error {max(run['error'] for run in done):.1e}; "
-            f"estimate >= error in {np.mean([run['estimate'] >= run['error'] for run in done]):.0%}; "
+            f"estimate >= error in {np.mean([run['estimate'] >= run['error'] for run in done]):.1%}, and "
+            f"{np.mean([run['estimate'] + run['reference_error'] >= run['error'] for run in done]):.1%} "
+            "within the reference's own; "
             f"median ratio {np.median([run['estimate'] / run['error'] for run in done]):.0f}; "
             f"median overrun {np.median([run['overrun'] for run in done]):.1%}; speed-up {mean_speed_up(runs):.2f}"
         )

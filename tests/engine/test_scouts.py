@@ -65,6 +65,13 @@ def test_a_generated_network_is_right(seed):
     assert trial.error <= trial.estimate <= 1e-2
 
 
+@pytest.mark.parametrize("seed", [10642, 20122], ids=["lossless and nearly bound", "weak"])
+def test_a_third_mode_beside_a_close_pair_is_not_missed(seed):
+    trial = try_ports(seed, {}, scouts=True)
+    assert trial.verdict == "converged"
+    assert trial.error <= 1e-2
+
+
 def test_a_close_pair_is_split_in_two_thirds_of_the_time():
     pair = (0.1, 3000, 1e-3), (0.10004, 2500, 7e-4)
     signal = at_probe(BROAD, *pair)

@@ -16,6 +16,8 @@ _MARGIN = 2.0
 _UNDER_BROAD_MODES = 16.0
 # Unless the ports get all but this share of the power back: such materials bound no Q.
 _LEAST_LOSS = 0.1
+# With less loss than this, Q may be so many times `hidden_q` under any mode. Scouts make that wait affordable.
+_NO_LOSS, _WITHOUT_LOSS = 0.01, 100.0
 # Over the frequency: the half width of a mode with a Q of 300. A line seldom falls within a narrower one by chance.
 _BROAD = 1 / 600
 # A mode that stands above the noise is no guess, so its Q may be this many times `hidden_q`.
@@ -47,10 +49,12 @@ class AssumedLifetime:
         """The highest Q that any line is waited for."""
         return _MARGIN * _WHEN_SEEN * self.q
 
-    def with_loss(self, loss: float) -> "AssumedLifetime":
+    def with_loss(self, loss: float, *, has_scouts: bool) -> "AssumedLifetime":
         """Where at most this share of the incident power is lost."""
         if loss > _LEAST_LOSS:
             return self
+        if has_scouts and loss < _NO_LOSS:
+            return replace(self, q=self.q * _WITHOUT_LOSS, under_broad_modes=np.ones_like(self.under_broad_modes))
         return replace(self, under_broad_modes=np.full_like(self.under_broad_modes, _UNDER_BROAD_MODES))
 
     def beside(self, fit: BandFit, frequencies: Real, unseen: Complex, *, is_seen: Mask | bool) -> Real:

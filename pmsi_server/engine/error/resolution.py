@@ -36,7 +36,7 @@ class Resolution:
         self._spectrum, self._uncertainty = spectrum, uncertainty
         self._fit, self._facts = fit, facts = spectrum.fit, spectrum.facts
         self._length = len(fit.window)
-        self._assumed_lifetime = facts.assumed_lifetime.with_loss(spectrum.largest_loss)
+        self._assumed_lifetime = facts.assumed_lifetime.with_loss(spectrum.largest_loss, has_scouts=bool(facts.scouts))
         self._from_noise: dict[int | None, Real] = {}
         self._priors = (
             match_prior_poles(facts.prior_poles, fit, self.heights, facts.tolerance) if facts.prior_poles else None

@@ -9,7 +9,8 @@ from pmsi_server.arrays import Real, Samples
 from pmsi_server.engine.scouts import Scouts
 from pmsi_server.estimation.signals.filterbank import FilterBank
 
-_COMBINATIONS = 8
+# What tells two modes apart is often in the weaker ones. Eight would stop 2 % sooner, and wrongly on close triplets.
+_COMBINATIONS = 12
 # Of the loudest scout. One that is fainter counts for less, since all that it holds may be the front of a pulse.
 _FAINT = 1e-2
 # A scout's noise is mostly fast modes, of which few fold into any one sub-band. So it may exceed the channels'.

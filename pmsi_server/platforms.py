@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 INTERRUPTS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
 """The signals by which a user, a terminal or a scheduler asks a command to end."""
+PYTHON = "python" if sys.platform == "win32" else "python3"
+"""What users type. On Windows, python3 is seldom more than a link to the Microsoft Store."""
 _SECONDS_BETWEEN_WAKINGS = 0.2
 
 _Value = TypeVar("_Value")
@@ -27,6 +29,17 @@ def as_they_end(futures: "Iterable[Future[_Value]]") -> "Iterator[Future[_Value]
     while waiting:
         done, waiting = wait(waiting, _SECONDS_BETWEEN_WAKINGS, FIRST_COMPLETED)
         yield from done
+
+
+def system_family() -> str:
+    """windows, macos, debian (with Ubuntu and the others that use its packages) or other."""
+    import platform
+
+    with contextlib.suppress(OSError):
+        release = platform.freedesktop_os_release() if sys.platform == "linux" else {}
+        if {"debian", "ubuntu"} & {release.get("ID"), *release.get("ID_LIKE", "").split()}:
+            return "debian"
+    return {"win32": "windows", "darwin": "macos"}.get(sys.platform, "other")
 
 
 def default_state_folder() -> Path:

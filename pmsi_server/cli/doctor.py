@@ -7,10 +7,9 @@ import sys
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from pmsi_server import __version__
+from pmsi_server import __version__, platforms
+from pmsi_server.cli import installing
 
-# Debian's solver packages are for this interpreter only, and it is seldom the first on PATH.
-_SYSTEM_PYTHON = "/usr/bin/python3"
 _SECONDS_TO_ANSWER = 60
 _EXTRAS = (("h5py", "h5py", "hdf5"), ("dask.distributed", "distributed", "cluster"))
 _OPENEMS_BANNER = r"openEMS.* version v?(\S+)"
@@ -31,7 +30,6 @@ _IN_OCTAVE = (
     "if !exist('InitCSX') try pkg load csxcad openems; end; end;"
     "if exist('InitCSX') disp(['pmsi-found ' which('RunOpenEMS')]); end"
 )
-_MEEP_ENVIRONMENT = "-m venv --system-site-packages ~/meep-env, then install pmsi with ~/meep-env/bin/pip"
 
 
 class Finding(NamedTuple):
@@ -55,17 +53,14 @@ def doctor() -> None:
         for line in filter(None, (finding.caveat, finding.advice)):
             print(f"{'':28}{line}")
     print("Each of these is optional: pmsi demo needs none.")
-    if sys.platform != "linux":
-        print("The packages named here are Debian's. For this system, see docs/platforms.md.")
 
 
 def _findings() -> Iterator[Finding]:
-    yield _program("openEMS", [], _OPENEMS_BANNER, "openems")
-    yield from _in_pythons("openEMS in Python", "openEMS", "python3-openems")
+    yield _program("openEMS", [], _OPENEMS_BANNER)
+    yield from _in_pythons("openEMS in Python", "openEMS")
     yield _in_octave()
-    adapter_needs = ("solver_adapters", "zmq", "msgpack")
-    yield from _in_pythons("Meep", "meep", "python3-meep python3-matplotlib python3-venv", *adapter_needs)
-    yield _program("ngspice", ["--version"], r"ngspice-(\S+)", "ngspice")
+    yield from _in_pythons("Meep", "meep", "solver_adapters", "zmq", "msgpack")
+    yield _program("ngspice", ["--version"], r"ngspice-(\S+)")
     for name, distribution, extra in _EXTRAS:
         yield _extra(name, distribution, extra)
 
@@ -90,13 +85,13 @@ def _which(name: str) -> str | None:
     return path and os.path.abspath(path)
 
 
-def _program(name: str, arguments: list[str], version_pattern: str, package: str) -> Finding:
+def _program(name: str, arguments: list[str], version_pattern: str) -> Finding:
     if not (path := _which(name)):
-        return Finding(name, "missing", f"sudo apt install {package}")
+        return Finding(name, "missing", installing.to_install(name))
     output, error = _run(path, *arguments)
     if version := re.search(version_pattern, output):
         return Finding(name, "found", f"{version[1]} at {path}", caveat=_caveat(name, version[1]))
-    return Finding(name, "broken", f"{path}: {error}", f"sudo apt install --reinstall {package}")
+    return Finding(name, "broken", f"{path}: {error}", installing.to_reinstall(name, path))
 
 
 def _caveat(solver: str, version: str) -> str:
@@ -107,12 +102,12 @@ def _caveat(solver: str, version: str) -> str:
     return f"not tested: pmsi was tested with {tested}. Check a first run with pmsi run --shadow"
 
 
-def _in_pythons(name: str, module: str, packages: str, *adapter_needs: str) -> list[Finding]:
+def _in_pythons(name: str, module: str, *adapter_needs: str) -> list[Finding]:
     # Not by the programs' own real paths, which a virtual environment shares with its base.
-    paths = filter(None, (sys.executable, _which("python3"), _which(_SYSTEM_PYTHON)))
+    paths = filter(None, (sys.executable, _which(platforms.PYTHON), _which(installing.SYSTEM_PYTHON)))
     pythons = {os.path.realpath(os.path.dirname(path)): path for path in paths}
     findings = [found for path in pythons.values() if (found := _in_python(name, path, module, *adapter_needs))]
-    return findings or [Finding(name, "missing", f"sudo apt install {packages}")]
+    return findings or [Finding(name, "missing", installing.to_install(name))]
 
 
 def _in_python(name: str, python: str, module: str, *adapter_needs: str) -> Finding | None:
@@ -121,16 +116,19 @@ def _in_python(name: str, python: str, module: str, *adapter_needs: str) -> Find
     if "present" not in said:
         return None
     if "version" not in said:
-        advice = "sudo apt install python3-matplotlib" if "matplotlib" in error else ""
+        advice = installing.to_add_matplotlib(python) if "matplotlib" in error else ""
+        # On Windows, the usual cause is another one: the bindings do not find the solver's libraries.
+        if "DLL load failed" in error:
+            advice = "set OPENEMS_INSTALL_PATH to the folder of openEMS.exe"
         if not advice and not said.get("numpy", "1.").startswith("1."):
-            advice = f"NumPy {said['numpy']} breaks Debian's solvers: {python} -m pip install 'numpy<2'"
+            advice = f"NumPy {said['numpy']} breaks a solver built for NumPy 1: {installing.to_downgrade_numpy(python)}"
         return Finding(name, "broken", f"in {python}: {error}", advice)
     # The library's banner is exact, and older bindings have no version of their own.
     version = banner[1] if (banner := re.search(_OPENEMS_BANNER, output)) else said["version"] or "an unknown version"
-    is_default = os.path.dirname(python) == os.path.dirname(_which("python3") or python)
-    advice = "" if is_default else f"python3 is another one: run scripts with {python}"
+    is_default = os.path.dirname(python) == os.path.dirname(_which(platforms.PYTHON) or python)
+    advice = "" if is_default else f"{platforms.PYTHON} is another one: run scripts with {python}"
     if said.get("lacks"):
-        advice = f"pmsi's adapter is not there: {python} {_MEEP_ENVIRONMENT}"
+        advice = f"pmsi's adapter is not there: {installing.to_add_pmsi(python)}"
     detail = f"{version} in {python}, with NumPy {said['numpy']}"
     return Finding(name, "found", detail, advice, _caveat(module, version))
 
@@ -140,7 +138,7 @@ def _in_octave() -> Finding:
     found = octave and re.search(r"pmsi-found (.+)", _run(octave, "--quiet", "--no-history", "--eval", _IN_OCTAVE)[0])
     if found:
         return Finding(name, "found", f"at {os.path.dirname(found[1])}")
-    return Finding(name, "missing", "sudo apt install octave-openems")
+    return Finding(name, "missing", installing.to_install(name))
 
 
 def _extra(name: str, distribution: str, extra: str) -> Finding:
@@ -149,4 +147,4 @@ def _extra(name: str, distribution: str, extra: str) -> Finding:
     try:
         return Finding(name, "found", metadata.version(distribution))
     except metadata.PackageNotFoundError:
-        return Finding(name, "missing", f"pip install '.[{extra}]' in pmsi's folder")
+        return Finding(name, "missing", f"""pip install ".[{extra}]" in pmsi's folder""")

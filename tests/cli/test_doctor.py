@@ -1,9 +1,11 @@
 import re
 import sys
+from pathlib import Path
 
 import pytest
 
-from pmsi_server.cli import doctor
+from pmsi_server import platforms
+from pmsi_server.cli import doctor, installing
 
 
 @pytest.fixture
@@ -14,7 +16,9 @@ def machine(tmp_path, monkeypatch, capsys):
     for folder in ("bin", "system", "site"):
         (tmp_path / folder).mkdir()
     monkeypatch.setenv("PATH", str(tmp_path / "bin"))
-    monkeypatch.setattr(doctor, "_SYSTEM_PYTHON", str(tmp_path / "system/python3"))
+    monkeypatch.delenv("CONDA_PREFIX", raising=False)
+    monkeypatch.setattr(platforms, "system_family", lambda: "debian")
+    monkeypatch.setattr(installing, "SYSTEM_PYTHON", str(tmp_path / "system/python3"))
     bare = f"#!/bin/sh\nexec '{sys.executable}' -S \"$@\"\n"
     own = {"bin/python3": bare, "system/python3": bare.replace("exec", f"PYTHONPATH='{tmp_path}/site' exec")}
     monkeypatch.delenv("PYTHONPATH", raising=False)
@@ -39,7 +43,7 @@ def test_what_is_missing_comes_with_its_package(machine, monkeypatch):
         "openEMS in Octave": "missing sudo apt install octave-openems",
         "Meep": "missing sudo apt install python3-meep python3-matplotlib python3-venv",
         "ngspice": "missing sudo apt install ngspice",
-        "absent": "missing pip install '.[hdf5]' in pmsi's folder",
+        "absent": """missing pip install ".[hdf5]" in pmsi's folder""",
         "pytest": f"found {pytest.__version__}",
     }
 
@@ -78,16 +82,70 @@ def test_each_solvers_version_is_named_and_so_is_an_untested_one(machine, openem
         assert ("not tested" in said[name]) != is_tested
 
 
-def test_what_is_broken_comes_with_its_cause(machine):
+def test_what_is_broken_comes_with_its_cause(machine, monkeypatch, tmp_path):
+    monkeypatch.setenv("PATH", f"{tmp_path}/bin:{tmp_path}/system")
     said = machine(
         {
             "site/numpy.py": "__version__ = '2.1.0'",
             "site/meep.py": "raise ImportError('numpy.core.multiarray failed to import')",
-            "bin/openEMS": "#!/bin/sh\necho 'libvtk.so: cannot open' >&2; exit 127",
+            "system/openEMS": "#!/bin/sh\necho 'libvtk.so: cannot open' >&2; exit 127",
         }
     )
-    assert re.fullmatch(r"broken .*multiarray.*NumPy 2\.1\.0 breaks .* 'numpy<2'", said["Meep"])
+    assert re.fullmatch(r'broken .*multiarray.*NumPy 2\.1\.0 breaks .* pip install "numpy<2"', said["Meep"])
     assert re.fullmatch(r"broken .*libvtk\.so.* --reinstall openems", said["openEMS"])
+
+
+def test_a_build_of_ones_own_is_not_mended_by_apt(machine):
+    said = machine({"bin/openEMS": "#!/bin/sh\necho 'libvtk.so: cannot open' >&2; exit 127"})
+    assert re.fullmatch(r"broken .*libvtk\.so: cannot open install or build openEMS again.*", said["openEMS"])
+
+
+@pytest.mark.parametrize(
+    ("system", "conda", "openems", "meep"),
+    [
+        ("windows", "", "Windows build", "WSL"),
+        ("windows", "env", "Windows build", "WSL"),
+        ("macos", "", "brew install --HEAD openems", "conda environment"),
+        ("other", "", "from source", "conda environment"),
+        ("debian", "env", "apt install openems", "missing conda install -c conda-forge pymeep"),
+    ],
+)
+def test_the_advice_is_for_the_users_system(machine, monkeypatch, system, conda, openems, meep):
+    monkeypatch.setattr(platforms, "system_family", lambda: system)
+    monkeypatch.setenv("CONDA_PREFIX", conda)
+    said = machine({})
+    assert openems in said["openEMS"]
+    assert meep in said["Meep"]
+    assert any("apt " in text for text in said.values()) == (system == "debian")
+
+
+@pytest.mark.parametrize(
+    ("meep", "advice"),
+    [
+        ("raise ImportError('No module named matplotlib')", "conda install -c conda-forge matplotlib"),
+        ("raise ImportError('_ARRAY_API not found')", 'conda install -c conda-forge "numpy<2"'),
+        ("__version__ = '1.34.0'", "bin/python3 -m pip install . in pmsi's folder"),
+    ],
+)
+def test_a_conda_environment_is_mended_in_place(machine, monkeypatch, tmp_path, meep, advice):
+    (tmp_path / "conda-meta").mkdir()
+    monkeypatch.setattr(installing, "SYSTEM_PYTHON", str(tmp_path / "absent/python3"))
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path / "site"))
+    assert machine({"site/numpy.py": "__version__ = '2.1.0'", "site/meep.py": meep})["Meep"].endswith(advice)
+
+
+def test_bindings_without_their_libraries_are_not_blamed_on_numpy(machine):
+    broken = "raise ImportError('DLL load failed while importing CSXCAD')"
+    said = machine({"site/numpy.py": "__version__ = '2.1.0'", "site/openEMS.py": broken})
+    assert "OPENEMS_INSTALL_PATH" in said["openEMS in Python"]
+    assert "NumPy" not in said["openEMS in Python"]
+
+
+def test_this_system_gets_its_own_advice(pmsi, monkeypatch, tmp_path):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    has_apt = Path("/etc/debian_version").exists()
+    usual = {"win32": "Windows build", "darwin": "brew install"}.get(sys.platform, "apt" if has_apt else "from source")
+    assert re.search(f"^missing +openEMS  .*{usual}", pmsi("doctor").stdout, re.MULTILINE)
 
 
 def test_the_real_solvers_are_found(pmsi, openems, meep):

@@ -98,6 +98,9 @@ class GuideFinder:
         shape = ModeShape(self._mesh, normal, [new.get(axis) or old.get(f"ModeFunction{axis}", "") for axis in "XYZ"])
         origin = next((part for part in probe.iter("ModeOrigin")), Element("ModeOrigin"))
         offset = np.array([[number_in(origin, axis)] for axis in "XYZ"])
+        if self._mesh.is_cylindrical:
+            # The solver measures the radius and the angle from the mesh's axis, whatever the origin is.
+            offset[:2] = 0
         points = points[:, self._owners(points)[0] != _METAL]
         try:
             strength = np.linalg.norm(shape.field(points - offset), axis=0)

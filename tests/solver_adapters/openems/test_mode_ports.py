@@ -58,6 +58,26 @@ def test_the_formulas_give_the_modes_family_and_cutoff(tmp_path, formulas, layou
     assert job.ports[0].cutoff == (pytest.approx(cutoff, rel=1e-5) if family == "TE" else None)
 
 
+@pytest.mark.parametrize(
+    ("formulas", "layout", "origin"),
+    [
+        # Octave's round port names the middle of its box as the origin, also where that is a radius and an angle.
+        (TE11, POLAR, (7.5, math.pi, 45)),
+        (
+            TE11_CARTESIAN,
+            ({"x": (25, 55, 31), "y": (-15, 15, 31)}, {"low": (25, -15, 50), "high": (55, 15, 50)}),
+            (40, 0, 45),
+        ),
+    ],
+    ids=["cylindrical", "Cartesian"],
+)
+def test_a_modes_origin_counts_as_in_the_solver(tmp_path, formulas, layout, origin):
+    probe = mode_probe(*formulas, **layout[1]).replace("Attributes", "ModeFunction").replace(" ModeFunction", " ")
+    probe = probe.replace("<Primitives>", points(origin, tags=["ModeOrigin"]) + "<Primitives>")
+    job = guide_job(tmp_path, probe, layout[0])
+    assert job.ports[0].cutoff == pytest.approx(120 * C / (2 * math.pi), rel=1e-5)
+
+
 TURNED = '<Transformation><Rotate_Z Argument="pi/2"/><Translate Argument="20,0,0"/></Transformation>'
 TRIANGLE = "".join(f'<Vertex X1="{u}" X2="{v}"/>' for u, v in ((-1, -1), (60, -1), (-1, 30)))
 FILLINGS = {

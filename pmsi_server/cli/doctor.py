@@ -95,8 +95,9 @@ def _program(name: str, arguments: list[str], version_pattern: str) -> Finding:
 
 
 def _caveat(solver: str, version: str) -> str:
-    # Git abbreviates a commit to more digits in a larger clone.
-    if solver not in _TESTED or re.sub(r"(-g[0-9a-f]{7})[0-9a-f]+$", r"\1", version) in _TESTED[solver]:
+    # Git abbreviates a commit to more digits in a larger clone, and a clone without tags names only the commit.
+    names = {name for each in _TESTED.get(solver, ()) for name in (each, each.rpartition("-g")[2])}
+    if not names or re.sub(r"((?:^|-g)[0-9a-f]{7})[0-9a-f]+$", r"\1", version) in names:
         return ""
     tested = " and ".join(_TESTED[solver])
     return f"not tested: pmsi was tested with {tested}. Check a first run with pmsi run --shadow"

@@ -63,6 +63,8 @@ def test_solvers_are_found_in_the_system_python(machine, tmp_path):
     [
         ("0.0.35", "1.25.0", True),
         ("0.0.36-208-gc5744015", "1.34.0", True),
+        ("c5744015", "1.34.0", True),
+        ("c651cce", "1.2", False),
         ("0.0.35-108-gc651cce", "1.2", False),
         ("0.38.0", "1.35.0-beta", False),
     ],

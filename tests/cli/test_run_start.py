@@ -20,7 +20,9 @@ AUDITED = """
 import sys
 from pmsi_server.cli.head_start import main
 slow = lambda: [name for name in ("typer", "numpy", "scipy", "h5py", "zmq") if name in sys.modules]
-sys.addaudithook(lambda event, of: event == "subprocess.Popen" and print("started", of[1][-1], slow(), flush=True))
+# On Windows, the command is one string by then.
+last = lambda command: (command.split() if isinstance(command, str) else command)[-1]
+sys.addaudithook(lambda event, of: event == "subprocess.Popen" and print("started", last(of[1]), slow(), flush=True))
 main()
 """
 

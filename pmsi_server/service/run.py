@@ -65,12 +65,13 @@ class Run:
         return events
 
     def advance(self, payload: bytes) -> None:
-        """Take in the samples, and make the newest check that is due."""
+        """Take in the samples, and make the checks that are due."""
         samples = protocol.unpack_samples(payload, len(self._description.channels), is_complex=self.problem.is_complex)
         while self._to_repeat and (missing := self._to_repeat[0] - self._engine.record.received) <= len(samples):
             self._add(samples[: max(missing, 0)])
             samples = samples[max(missing, 0) :]
-            self._engine.judge()
+            while self._engine.judge():
+                pass
             self._to_repeat.popleft()
         self._add(samples)
         if not self._to_repeat:
@@ -110,8 +111,9 @@ class Run:
             self._engine.add(piece.conj() if self._conjugate else piece)
 
     def _judge(self) -> None:
+        """A near miss can make another check due at once. A solver that waits for that one sends nothing more."""
         engine, before = self._engine, self._engine.outcome
-        if check := engine.judge():
+        while check := engine.judge():
             decision = "would_stop" if check.passed and not engine.stop else self.status()["decision"]
             self._note("info", "check", **check_fields(check), decision=decision, steps_left=engine.steps_left)
         outcome = engine.outcome

@@ -114,7 +114,8 @@ class Launch:
                         followers.submit(
                             self._prepare if announcement.far_field else self._follow_announced, announcement
                         )
-                        tree.refresh()
+                        if not announcement.far_field:
+                            tree.refresh()
                     elif is_searching and (is_over or time.monotonic() >= next_search):
                         # Listing the processes takes milliseconds, which a script for another solver would feel.
                         next_search = time.monotonic() + _SECONDS_BETWEEN_IDLE_SEARCHES * bool(other and other.was_used)

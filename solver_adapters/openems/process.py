@@ -3,6 +3,7 @@
 import contextlib
 import os
 import time
+from collections.abc import Iterable
 from pathlib import Path
 
 import psutil
@@ -20,7 +21,8 @@ class SolverProcess:
 
     @classmethod
     def find(cls, probe: Path) -> "SolverProcess | None":
-        processes = psutil.process_iter()
+        # The solver is among the newest, and may be waiting.
+        processes: Iterable[psutil.Process] = reversed(list(psutil.process_iter()))
         # Elsewhere, listing a process's files is slow, and does not tell its writers from readers such as pmsi.
         if not psutil.LINUX:
             processes = (each for each in processes if each.pid != os.getpid() and _works_in(each, probe.parent))

@@ -198,3 +198,15 @@ def test_the_example_adapter_finds_its_oscillator(start, tmp_path):
     output, _ = start(sys.executable, ROOT / "examples/own_solver.py").communicate(timeout=60)
     assert output.startswith("converged")
     assert float(output.partition("q=")[2].partition(",")[0]) == pytest.approx(2000, rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_no_check_is_left_due_when_all_samples_are_judged(tmp_path, server, seed):
+    """A solver that is held for that check would send nothing more."""
+    samples, rng = ringing([(0.1, 12, 1.0), (0.08, 500, 0.04)], 2000, noise=1e-6), np.random.default_rng(seed)
+    with Client(out=tmp_path / "out", server=server) as client:
+        client.open(Job("held", [Channel("x")], 1.0, 0.05, 0.15, source_end=0, round_trip=20), wait=30)
+        while not (status := client.wait()).stop and client.sent < len(samples):
+            assert status.next_check > client.sent
+            client.send(samples[client.sent : round(status.next_check * rng.uniform(1, 1.08))])
+    assert status.stop

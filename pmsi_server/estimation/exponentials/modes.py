@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.special
+import scipy  # It loads a submodule on first use, which spares the daemon's start.
 from numpy.polynomial import Polynomial
 from numpy.typing import NDArray
 

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-import scipy.special
+import scipy
 
 from pmsi_server.estimation.exponentials.residues import ROUNDING, fit_amplitudes
 from pmsi_server.estimation.methods import tls_pencil

@@ -8,7 +8,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
 
 from pmsi_server.arrays import Complex, Mask, Real, Samples
@@ -89,7 +88,7 @@ class FilterBank:
         self.bands = [SubBand(owned[k], owned[k + 1], edges[k] + width / 2, decimation) for k in range(count)]
         # As many samples of the response as there are taps define the taps exactly.
         length = _FILTER_FRAMES * decimation + 1
-        self._taps = scipy.fft.ifft(self.bands[0].gain(2j * np.pi * np.arange(length) / length))
+        self._taps = np.fft.ifft(self.bands[0].gain(2j * np.pi * np.arange(length) / length))
 
     def extend(self, samples: Samples) -> None:
         """Take in the part of the whole record `samples` that is new."""
@@ -121,5 +120,5 @@ class FilterBank:
         for at in range(0, length, period):
             taps = self._taps[at : at + period]
             folded[:, :, : len(taps)] += recent[:, :, at : at + period] * taps
-        bins = scipy.fft.ifft(folded, norm="forward", overwrite_x=True)[:, :, : len(self.bands)]
+        bins = np.fft.ifft(folded, norm="forward")[:, :, : len(self.bands)]
         return np.ascontiguousarray(bins.transpose(2, 0, 1))

@@ -5,7 +5,6 @@ the resolution of a pencil half as wide as itself.
 """
 
 import numpy as np
-import scipy.fft
 import scipy.linalg
 
 from pmsi_server.arrays import Samples

@@ -65,8 +65,8 @@ def test_a_generated_network_is_right(seed):
     assert trial.error <= trial.estimate <= 1e-2
 
 
-@pytest.mark.parametrize("seed", [10642, 20122], ids=["lossless and nearly bound", "weak"])
-def test_a_third_mode_beside_a_close_pair_is_not_missed(seed):
+@pytest.mark.parametrize("seed", [10642, 20122, 33060], ids=["nearly bound, by a pair", "weak", "nearly bound"])
+def test_a_mode_beneath_stronger_ones_is_not_missed(seed):
     trial = try_ports(seed, {}, scouts=True)
     assert trial.verdict == "converged"
     assert trial.error <= 1e-2
@@ -87,7 +87,10 @@ def test_a_dark_mode_that_the_probe_alone_misses_is_found():
     assert error_beside_named_lines(concluded(signal), signal) > 0.05
     scouted = concluded(signal, inside(BROAD, (0.1007, 1e7, 1e-4)))
     assert error_beside_named_lines(scouted, signal) < 1e-2
-    assert [line.frequency for line in scouted.prediction.unresolved] == pytest.approx([0.1007], rel=1e-3)
+    found, *ripples = scouted.prediction.unresolved
+    assert found.frequency == pytest.approx(0.1007, rel=1e-3)
+    # Ripples of the noise that could be such a mode are named too, but are far less sure of their frequency.
+    assert all(ripple.uncertainty > found.uncertainty for ripple in ripples)
 
 
 def test_modes_that_only_the_scouts_see_delay_the_stop_by_no_more_than_a_check_or_two():

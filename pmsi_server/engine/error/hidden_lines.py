@@ -17,7 +17,7 @@ _UNDER_BROAD_MODES = 16.0
 # Unless the ports get all but this share of the power back: such materials bound no Q.
 _LEAST_LOSS = 0.1
 # With less loss than this, Q may be so many times `hidden_q` under any mode. Scouts make that wait affordable.
-_NO_LOSS, _WITHOUT_LOSS = 0.01, 100.0
+_NO_LOSS, _WITHOUT_LOSS = 0.01, 1e4
 # Over the frequency: the half width of a mode with a Q of 300. A line seldom falls within a narrower one by chance.
 _BROAD = 1 / 600
 # A mode that stands above the noise is no guess, so its Q may be this many times `hidden_q`.

@@ -65,7 +65,7 @@ def test_a_generated_network_is_right(seed):
     assert trial.error <= trial.estimate <= 1e-2
 
 
-@pytest.mark.parametrize("seed", [10642, 20122, 33060], ids=["nearly bound, by a pair", "weak", "nearly bound"])
+@pytest.mark.parametrize("seed", [10642, 20122, 33060, 41341], ids=["bound, by a pair", "weak", "bound", "in a pair"])
 def test_a_mode_beneath_stronger_ones_is_not_missed(seed):
     trial = try_ports(seed, {}, scouts=True)
     assert trial.verdict == "converged"

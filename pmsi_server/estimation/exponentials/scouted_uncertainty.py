@@ -15,8 +15,8 @@ from pmsi_server.estimation.exponentials.residues import WindowFit
 from pmsi_server.estimation.exponentials.uncertainty import CONFIDENCE, Uncertainty, noise_level
 from pmsi_server.estimation.subspace.hankel import compress
 
-# The least share by which the shapes of two modes are taken to differ.
-_DISTINCT = 0.3
+# The least share by which a mode's shape is taken to differ from all that its overlapping neighbours can imitate.
+_DISTINCT = 0.1
 # Spare poles fit the noise with RMS values of up to about a third of this, over all scouts.
 _CLEAR = 30.0
 

@@ -13,10 +13,8 @@ from threadpoolctl import threadpool_limits
 from benchmarks.cases.daemon_jobs import family, megabytes, start_daemon
 from benchmarks.cases.harness import record_problem, run_engine, signal_problem
 from benchmarks.cases.records import Record
-from benchmarks.cases.scouted import with_scouts
 from benchmarks.cases.signals import KINDS, generate
 from solver_adapters import Channel, Client, Job
-from solver_adapters.scout_places import SCOUTS
 
 
 def cpu_seconds(work, *arguments):
@@ -119,8 +117,6 @@ def main():
             # Beyond this length a dense SVD takes minutes, and the ratio only grows.
             signals = [(signal, signal.samples()[:4000]) for signal in map(generate, range(len(KINDS)))]
             compare_with_dense("Generated signals", ((s.kind, signal_problem(s, x), x) for s, x in signals))
-            scouted = ((s.kind, signal_problem(s, x, SCOUTS), with_scouts(s, x)) for s, x in signals)
-            compare_with_dense("The same with scouts", scouted)
 
 
 if __name__ == "__main__":

@@ -38,7 +38,8 @@ class ScoutedUncertainty(Uncertainty):
     def is_in_scouts(self) -> Mask:
         """Which modes stand so far above the noise there that they are no spare poles."""
         sizes = np.linalg.norm(self._modes, axis=0) * np.linalg.norm(self._in_scouts, axis=1)
-        return sizes > _CLEAR * self.noise * np.sqrt(len(self._steps))
+        is_clear: Mask = sizes > _CLEAR * self.noise * np.sqrt(len(self._steps))
+        return is_clear
 
     @cached_property
     def of_amplitudes(self) -> Real:

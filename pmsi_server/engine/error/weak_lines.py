@@ -57,10 +57,9 @@ class WeakLines:
             return
         slowest = -fit.window.poles.real - NOISE_MARGIN * SIGNIFICANT * uncertainty.of_poles
         amplitudes = np.abs(fit.tail.amplitudes) + SIGNIFICANT * uncertainty.of_amplitudes[:, None]
+        bare_widths = self._widths_at(amplitudes)
         # Each mode's height in tolerances, if it rang for one frame.
-        heights = np.zeros(len(slowest))
-        heights[fit.owned] = spectrum.bound_if_weak(amplitudes[fit.owned], spectrum.lines) / self._facts.tolerance
-        widths = self._facts.frequency_step * self._margin * heights * self._step_life
+        heights, widths = bare_widths / (self._facts.frequency_step * self._step_life), self._margin * bare_widths
         is_open = fit.owned & uncertainty.is_in_scouts & ~spectrum.decays.is_known & (heights > slowest)
         is_open &= widths < self._facts.frequency_step
         table = np.column_stack([fit.frequencies, self._doubts, _widened(widths, self._facts.frequency_step)])
@@ -146,12 +145,13 @@ class WeakLines:
 
     @cached_property
     def _widths(self) -> Real:
+        return self._widths_at(np.abs(self._fit.tail.amplitudes))
+
+    def _widths_at(self, amplitudes: Real) -> Real:
         """Within how wide a range each of this sub-band's lines could be above the tolerance, were it undamped."""
         fit, facts = self._fit, self._facts
         widths = np.zeros(len(fit.tail))
-        beside = self._spectrum.bound_if_weak(
-            np.abs(fit.tail.amplitudes[fit.owned]) * self._step_life, self._spectrum.lines
-        )
+        beside = self._spectrum.bound_if_weak(amplitudes[fit.owned] * self._step_life, self._spectrum.lines)
         widths[fit.owned] = facts.frequency_step * beside / facts.tolerance
         return widths
 
